@@ -1,0 +1,57 @@
+"""Classical Black-Scholes prices in closed form, for many maturities at once."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtr
+
+from pricers.contracts import Model, Option
+from pricers.payoff import Leg, Payoff, breached, knocks_in
+from simulation.batches import Floats
+
+
+def black_scholes(model: Model, option: Option, maturities: ArrayLike) -> Floats:
+    """The option's classical price at each of `maturities`, which replace its own maturity.
+
+    α and λ play no part. σ = 0 and a maturity of 0 give the limits.
+    """
+    tau = np.asarray(maturities, dtype=float)
+    if not np.all(tau >= 0):
+        raise ValueError("maturities must be numbers >= 0")
+    if breached(model, option):
+        if not knocks_in(option):
+            return np.zeros_like(tau)
+        option = replace(option, barrier=None, barrier_type=None)
+    with np.errstate(all="ignore"):
+        return np.maximum(sum(terms(model, option, tau), np.zeros_like(tau)), 0)
+
+
+def terms(model: Model, option: Option, tau: Floats) -> list[Floats]:
+    """The signed terms of the closed form, whose sizes bound its rounding error."""
+    spread = np.maximum(model.sigma * np.sqrt(tau), 1e-100)
+
+    def ends_in(leg: Leg, low: float, high: float) -> Floats:
+        mean = leg.drift * tau
+        if leg.rate >= 0 and math.isinf(high - low):
+            score = (mean - low if high == math.inf else high - mean) / spread
+            value: Floats = np.exp(-leg.rate * tau) * ndtr(score)
+            return value
+        return np.exp(_log_mass((low - mean) / spread, (high - mean) / spread) - leg.rate * tau)
+
+    def touches(leg: Leg, low: float, high: float, barrier: float) -> Floats:
+        mean = leg.drift * tau
+        image = mean + 2 * barrier
+        log_mass = _log_mass((low - image) / spread, (high - image) / spread)
+        return np.exp(np.minimum(2 * barrier * mean / spread**2 + log_mass, 0) - leg.rate * tau)
+
+    return Payoff.of(model, option).terms(ends_in, touches)
+
+
+def _log_mass(low: Floats, high: Floats) -> Floats:
+    """ln(Φ(high) − Φ(low)), taken in the tail where the difference keeps its digits."""
+    flip = low + high > 0
+    upper, lower = log_ndtr(np.where(flip, -low, high)), log_ndtr(np.where(flip, -high, low))
+    log_mass: Floats = upper + np.log(-np.expm1(np.fmin(lower - upper, 0)))
+    return log_mass

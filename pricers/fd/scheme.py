@@ -1,0 +1,83 @@
+"""The paper's weighted scheme on a uniform grid, in its own symbols."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricers.contracts import Model
+from pricers.fd.history import History
+from pricers.tridiagonal import factor
+from simulation.batches import Floats
+
+_GIVE_UP_ABOVE = 1e100  # times the data; beyond it the next steps could overflow
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The equation is ∂^(α,λ)u = a·u_xx + b·u_x − c·u, and d = Γ(2−α)·Δt^α."""
+
+    a: float
+    b: float
+    c: float
+    d: float
+    lam_alpha: float
+    lam_dt: float
+
+    @classmethod
+    def of(cls, model: Model, dt: float) -> "Coefficients":
+        a = model.sigma**2 / 2
+        lam = model.lam if model.alpha < 1 else 0.0  # ψ(s) = s at α = 1, whatever λ is
+        d = math.gamma(2 - model.alpha) * dt**model.alpha
+        return cls(a, model.rate - model.dividend - a, model.rate, d, lam**model.alpha, lam * dt)
+
+
+def march(
+    model: Model,
+    theta: float,
+    dx: float,
+    dt: float,
+    initial: Floats,
+    boundary: Floats,
+    source: Callable[[int], Floats] | None = None,
+) -> tuple[Floats, int]:
+    """The grid after the last step, and how many steps were taken: fewer if it overflowed.
+
+    `boundary[k]` holds the two end values at step k+1, and `source(k)` the inner values of a term
+    added to the equation at time kΔt. With v = u − u⁰, L the difference operator and
+    η = θe^(−λΔt), the paper's matrices A, B and C combine to
+
+        v^(k+1) − history = d·[(1−θ)·(Lu + λ^α·v)^(k+1) + η·(Lu + λ^α·v)^k].
+    """
+    k = Coefficients.of(model, dt)
+    diffusion, advection = k.a * k.d / dx**2, k.b * k.d / (2 * dx)
+    down, up = diffusion - advection, diffusion + advection
+    centre = -2 * diffusion - k.c * k.d
+    eta, implicit = theta * math.exp(-k.lam_dt), 1 - theta
+    forcing = (implicit + eta) * (down * initial[:-2] + centre * initial[1:-1] + up * initial[2:])
+    centre += k.d * k.lam_alpha
+
+    ones = np.ones(initial.size - 2)
+    solve = factor(-implicit * down * ones, 1 - implicit * centre * ones, -implicit * up * ones)
+    history = History(model.alpha, k.lam_dt, len(boundary), ones.size)
+    limit = min(1e250, _GIVE_UP_ABOVE * max(np.abs(initial).max(), np.abs(boundary).max(), 1))
+    v = np.zeros(initial.size)
+    kept, taken = v.copy(), 0
+    for step, (left, right) in enumerate((boundary - initial[[0, -1]]).tolist(), start=1):
+        rhs = history.total()
+        rhs += forcing
+        if eta:
+            rhs += np.convolve(v, (eta * up, eta * centre, eta * down), "valid")
+        if source is not None:
+            rhs += k.d * (implicit * source(step) + eta * source(step - 1))
+        rhs[0] += implicit * down * left
+        rhs[-1] += implicit * up * right
+        solve(rhs)
+        history.push(rhs)
+        v[0], v[1:-1], v[-1] = left, rhs, right
+        if step % 16 == 0 or step in (1, len(boundary)):
+            if not np.abs(v).max() < limit:
+                break
+            kept, taken = v.copy(), step
+    return initial + kept, taken

@@ -1,0 +1,45 @@
+"""Exact relations of the model: the change of time unit, and put-call parity."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pricers.contracts import Model, Option
+from pricers.edges import MAX_LOG_GROWTH, too_large
+from simulation.checks import real
+from simulation.transform import clock_transform, psi_inverse
+
+
+def rescale(model: Model, option: Option, beta: float) -> tuple[Model, Option]:
+    """The same case with time measured in units 1/β as long. It has the same price."""
+    beta = real("beta", beta, 0, above=True)
+    if beta == 1:
+        return model, option
+    clock = beta**model.alpha
+    return (
+        replace(
+            model,
+            rate=model.rate / clock,
+            dividend=model.dividend / clock,
+            sigma=model.sigma / clock**0.5,
+            lam=model.lam / beta,
+        ),
+        replace(option, maturity=option.maturity * beta),
+    )
+
+
+def expected_discount(model: Model, maturity: float, rate: float | None = None) -> float:
+    """E e^(−rS(T)), with r the model's rate unless another is given."""
+    maturity = real("maturity", maturity, 0)
+    rate = model.rate if rate is None else real("rate", rate)
+    if maturity == 0:
+        return 1.0
+    if psi_inverse(model.alpha, model.lam, -rate) * maturity > MAX_LOG_GROWTH:
+        raise too_large(f"the rate {rate:g} compounds beyond e^{MAX_LOG_GROWTH}")
+    return float(clock_transform(model.alpha, model.lam, rate, np.array([maturity]))[0])
+
+
+def call_minus_put(model: Model, option: Option) -> float:
+    """Put-call parity at the option's strike and maturity: Z₀·E e^(−δS(T)) − K·E e^(−rS(T))."""
+    shares = model.spot * expected_discount(model, option.maturity, model.dividend)
+    return shares - option.strike * expected_discount(model, option.maturity)

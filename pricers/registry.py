@@ -1,0 +1,123 @@
+"""Finding a pricer by name: built in, installed, in a module or in a file."""
+
+import dataclasses
+import importlib
+import inspect
+from collections.abc import Iterable
+from difflib import get_close_matches
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from pricers.interface import Pricer
+from pricers.sources import load_file
+
+ENTRY_POINT_GROUP = "pricerbench.pricers"
+BUILT_IN = {
+    "fd": "pricers.fd:WeightedScheme",
+    "mc": "pricers.mc:MonteCarlo",
+    "crr": "pricers.crr:SubordinatedTree",
+    "laplace": "pricers.laplace:Laplace",
+    "fd-cq": "pricers.fd_cq:ConvolutionQuadrature",
+    "qmc": "pricers.qmc:QuasiMonteCarlo",
+}
+
+
+def create(name: str, /, **options: Any) -> Pricer:
+    """The pricer called `name`, `package.module:Class` or `file.py:Class`, with these options.
+
+    Naming a module or a file runs its code.
+    """
+    return build(find(name), name, options)
+
+
+def available() -> dict[str, list[str]]:
+    """Each registered name and the classes that claim it: more than one is a clash."""
+    names = {name: [target] for name, target in BUILT_IN.items()}
+    for point in entry_points(group=ENTRY_POINT_GROUP):
+        if point.value not in names.setdefault(point.name, []):
+            names[point.name].append(point.value)
+    return names
+
+
+def find(name: str, folder: Path = Path()) -> type[Pricer]:
+    """The class behind a name. A file is looked for relative to `folder`."""
+    if not isinstance(name, str):
+        raise ValueError(f"a pricer's name must be text, got {name!r}")
+    if name in BUILT_IN:  # an installed package cannot take a built-in name
+        return _load(BUILT_IN[name], folder)
+    if ":" in name or name.endswith(".py"):
+        return _load(name, folder)
+    names = available()
+    if name not in names:
+        raise ValueError(
+            f"unknown pricer {name!r}{suggest(name, names)}; a plug-in is named "
+            "file.py:Class or package.module:Class"
+        )
+    if len(names[name]) > 1:
+        raise ValueError(
+            f"installed packages clash over the pricer name {name!r}; "
+            f"use one of {', '.join(names[name])}"
+        )
+    return _load(names[name][0], folder)
+
+
+def build(kind: type[Pricer], name: str, options: dict[str, Any]) -> Pricer:
+    parameters = inspect.signature(kind).parameters
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        for key in options.keys() - parameters.keys():
+            hint = suggest(key, parameters) if parameters else " (it takes none)"
+            raise ValueError(f"pricer {name} has no option {key!r}{hint}")
+    try:
+        return kind(**options)
+    except (Exception, SystemExit) as error:
+        reason = error if isinstance(error, ValueError) else describe(error)
+        raise ValueError(f"pricer {name}: {reason}") from error
+
+
+def options_of(pricer: Pricer) -> dict[str, Any]:
+    if dataclasses.is_dataclass(pricer):
+        return {field.name: getattr(pricer, field.name) for field in dataclasses.fields(pricer)}
+    return dict(vars(pricer))
+
+
+def name_of(kind: type[Pricer]) -> str:
+    """The built-in name of a class, or else the class's own."""
+    names = {target: name for name, target in BUILT_IN.items()}
+    package = ".".join(kind.__module__.split(".")[:2])
+    return names.get(f"{package}:{kind.__name__}", kind.__name__)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A bracket that offers the nearest of `choices`, and lists them all."""
+    choices = list(choices)
+    near = get_close_matches(word.lower(), choices, n=1)
+    return f" ({f'did you mean {near[0]!r}? ' if near else ''}choices: {', '.join(choices)})"
+
+
+def describe(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
+
+
+def _load(target: str, folder: Path) -> type[Pricer]:
+    where, _, attribute = (target, "", "") if target.endswith(".py") else target.rpartition(":")
+    path = folder / Path(where).expanduser()
+    if where.endswith(".py") and not path.is_file():
+        raise ValueError(f"cannot load pricer {target}: there is no file {path}")
+    try:
+        module = load_file(path) if where.endswith(".py") else importlib.import_module(where)
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"cannot load pricer {target}: {describe(error)}") from error
+    found: Any = module
+    for part in attribute.split("."):
+        found = getattr(found, part, None)
+    if not _is_pricer(found):
+        offered = [f"{where}:{k}" for k, v in vars(module).items() if _is_pricer(v)]
+        hint = f"choices: {', '.join(offered)}" if offered else "it defines none"
+        raise ValueError(f"{target} does not name a subclass of pricers.Pricer ({hint})")
+    kind: type[Pricer] = found
+    return kind
+
+
+def _is_pricer(thing: object) -> bool:
+    return isinstance(thing, type) and issubclass(thing, Pricer) and thing is not Pricer
