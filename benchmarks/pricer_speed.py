@@ -13,6 +13,7 @@ from timing import best_times, duration, print_table
 
 from pricers import Model, Option, create
 from simulation import sample_clock, sample_stable
+from simulation.transform import clock_transform
 
 EXAMPLE_3 = Model(spot=2, rate=1, sigma=1, alpha=0.7, lam=1), Option("call", 1, 1)
 CLASSICAL = Model(spot=100, rate=0.03, sigma=0.15), Option("call", 100, 1)
@@ -39,10 +40,11 @@ def direct_scheme(n, steps):
     b = np.diff(np.arange(steps + 2) ** (1 - alpha))
     weights = (-np.diff(b) * np.exp(-dt * np.arange(1, steps + 1)))[::-1].copy()
     payoff = np.maximum(np.exp(x[1:-1]) - 1, 0)
+    discount = clock_transform(alpha, 1, 1, dt * np.arange(1, steps + 1))
     v = np.empty((steps, n - 1))
     for k in range(steps):
         rhs = weights[steps - k :] @ v[:k] + (1 - d) * payoff
-        rhs[-1] += up * (math.exp(10) - math.exp(-(k + 1) * dt))
+        rhs[-1] += up * (math.exp(10) - discount[k])
         v[k] = dgttrs(*factors, rhs)[0] - payoff
     return np.interp(math.log(2), x[1:-1], v[-1] + payoff)
 

@@ -44,7 +44,8 @@ def terms(model: Model, option: Option, tau: Floats) -> list[Floats]:
         mean = leg.drift * tau
         image = mean + 2 * barrier
         log_mass = _log_mass((low - image) / spread, (high - image) / spread)
-        return np.exp(np.minimum(2 * barrier * mean / spread**2 + log_mass, 0) - leg.rate * tau)
+        log_chance: Floats = np.minimum(2 * barrier * mean / spread**2 + log_mass, 0)
+        return np.exp(log_chance - leg.rate * tau)
 
     return Payoff.of(model, option).terms(ends_in, touches)
 

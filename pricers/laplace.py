@@ -65,10 +65,13 @@ def invert(model: Model, option: Option) -> Quote:
 def _talbot(transform: Transform) -> tuple[float, float]:
     values, sizes = transform(_NODES)
     split = _COARSE[0].size
-    coarse, fine = values[:split] @ _COARSE[1], values[split:] @ _FINE[1]
+    coarse, fine = (
+        float((values[:split] @ _COARSE[1]).imag),
+        float((values[split:] @ _FINE[1]).imag),
+    )
     sizes = sizes[split:] * np.abs(_FINE[1])
     # The last term bounds what the ends of the contour leave out.
-    return fine.imag, abs(fine.imag - coarse.imag) + sizes[-1] + 2 * _EPS * sizes.sum()
+    return fine, abs(fine - coarse) + sizes[-1] + 2 * _EPS * sizes.sum()
 
 
 def _vertical_line(
@@ -84,7 +87,7 @@ def _vertical_line(
     count, history = 256, [math.inf, math.inf]
     while True:
         k = np.arange(series.size, count)
-        values, size = transform(_DAMPING + 2j * np.pi * k / _PERIOD)
+        values, size = transform(np.asarray(_DAMPING + 2j * np.pi * k / _PERIOD, complex))
         weights = turn[k % _PERIOD] * np.where(k == 0, 0.5, 1)
         series = np.append(series, (values * weights).real)
         sizes = np.append(sizes, size * np.abs(weights))

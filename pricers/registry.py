@@ -40,14 +40,14 @@ def available() -> dict[str, list[str]]:
     return names
 
 
-def find(name: str, folder: Path = Path()) -> type[Pricer]:
-    """The class behind a name. A file is looked for relative to `folder`."""
+def find(name: str) -> type[Pricer]:
+    """The class behind a name. A file that defines one pricer needs no `:Class`."""
     if not isinstance(name, str):
         raise ValueError(f"a pricer's name must be text, got {name!r}")
     if name in BUILT_IN:  # an installed package cannot take a built-in name
-        return _load(BUILT_IN[name], folder)
+        return _load(BUILT_IN[name])
     if ":" in name or name.endswith(".py"):
-        return _load(name, folder)
+        return _load(name)
     names = available()
     if name not in names:
         raise ValueError(
@@ -59,7 +59,7 @@ def find(name: str, folder: Path = Path()) -> type[Pricer]:
             f"installed packages clash over the pricer name {name!r}; "
             f"use one of {', '.join(names[name])}"
         )
-    return _load(names[name][0], folder)
+    return _load(names[name][0])
 
 
 def build(kind: type[Pricer], name: str, options: dict[str, Any]) -> Pricer:
@@ -99,17 +99,18 @@ def describe(error: BaseException) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
 
 
-def _load(target: str, folder: Path) -> type[Pricer]:
+def _load(target: str) -> type[Pricer]:
     where, _, attribute = (target, "", "") if target.endswith(".py") else target.rpartition(":")
-    path = folder / Path(where).expanduser()
+    path = Path(where).expanduser()
     if where.endswith(".py") and not path.is_file():
         raise ValueError(f"cannot load pricer {target}: there is no file {path}")
     try:
         module = load_file(path) if where.endswith(".py") else importlib.import_module(where)
     except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load pricer {target}: {describe(error)}") from error
+    own = [k for k, v in vars(module).items() if _is_pricer(v) and v.__module__ == module.__name__]
     found: Any = module
-    for part in attribute.split("."):
+    for part in (attribute or (own[0] if len(own) == 1 else "")).split("."):
         found = getattr(found, part, None)
     if not _is_pricer(found):
         offered = [f"{where}:{k}" for k, v in vars(module).items() if _is_pricer(v)]

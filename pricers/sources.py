@@ -20,6 +20,7 @@ from types import ModuleType
 
 OWN_PACKAGES = ("simulation", "pricers", "harness")
 _FILE_PREFIX = "_pricerbench_plugin_"
+_IMPORTERS = ("import_module", "__import__")
 
 
 @dataclass(frozen=True)
@@ -131,9 +132,8 @@ def _imported_names(source: Source) -> Iterator[str]:
         elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) - node.level + 1] if node.level else []
             names += [".".join(filter(None, [*base, node.module, a.name])) for a in node.names]
-        elif isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):
-            if ast.unparse(node.func).endswith(("import_module", "__import__")):
-                names.append(str(node.args[0].value))
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
+            names += [str(arg.value) for arg in node.args[:1] if isinstance(arg, ast.Constant)]
     for name in names:
         parts = name.split(".")
         for end in range(1, len(parts) + 1):

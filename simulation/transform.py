@@ -42,7 +42,7 @@ def psi_inverse(alpha: float, lam: float, p: float) -> float:
 
 def typical_clock(alpha: float, lam: float, t: float) -> float:
     """1/ψ(1/t), which is within a small factor of E S(t)."""
-    return t**alpha / float(psi(alpha, lam * t, 1.0))
+    return math.pow(t, alpha) / float(psi(alpha, lam * t, 1.0))
 
 
 def talbot(count: int) -> tuple[Complexes, Complexes]:

@@ -85,8 +85,9 @@ def solve(
 
     # Far from the strike an option is its legs, each discounted on the random clock.
     boundary, ceiling = np.zeros((steps, 2)), np.zeros(x.size)
+    times = dt * np.arange(1, steps + 1, dtype=np.float64)
     for leg in payoff.legs:
-        discount = clock_transform(model.alpha, model.lam, leg.rate, dt * np.arange(1, steps + 1))
+        discount = clock_transform(model.alpha, model.lam, leg.rate, times)
         worth = leg.amount * np.exp(leg.shares * x)
         ceiling += np.maximum(worth, 0) * max(discount[-1], 1)
         for side in (0, -1):
@@ -114,7 +115,7 @@ def solve(
 
 
 def _averaged(payoff: Payoff, x: Floats, dx: float) -> Floats:
-    """The payoff averaged over [x − dx, x + dx]. With the grid's Δx, that is the paper's smoothing."""
+    """The payoff averaged over [x − dx, x + dx]. At the grid's Δx it is the paper's smoothing."""
     low = np.clip(x - dx, payoff.low, payoff.high)
     width = np.clip(x + dx, payoff.low, payoff.high) - low
     total = sum(
