@@ -1,0 +1,29 @@
+# Each target makes the virtual environment first, if it is missing or out of date.
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+
+.PHONY: run test lint bench
+
+run: .venv/has-core
+	$(BIN)/pricerbench run
+
+test: .venv/has-test
+	$(BIN)/pytest
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/run.py
+
+.venv/has-core: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/has-%: .venv/has-core
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

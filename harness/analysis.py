@@ -1,0 +1,153 @@
+"""Statistics over cells. Nothing here prices, draws or writes.
+
+A *point* is one pricer, case, β and budget, over its repeats. A *track* is one pricer's points on
+one *problem*, which is a case at one β. Errors are scaled errors throughout.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri, stdtrit
+
+from harness.plan import Plan
+from pricers.contracts import accuracy_floor
+
+PROBLEM = ["case", "beta"]
+TRACK = ["pricer", *PROBLEM]
+POINT = [*TRACK, "budget"]
+CONFIRMATIONS = 2  # finer resolutions that must hold an accuracy before it counts as reached
+TINY = 1e-16
+_BIAS_LEVEL = 1e-3
+
+
+def points(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """One row a point, in the cells' order.
+
+    `error` is the RMSE over repeats, within [`low`, `high`] at 95% confidence, and
+    error² = bias² + noise²·(n−1)/n. `biased` is whether a t-test finds the bias real.
+    `floor` is the reference's uncertainty, and `stated` the pricer's own estimate.
+    """
+    scale = np.maximum(cells.reference.abs(), list(map(accuracy_floor, cells.spot, cells.kind)))
+    signed = ((cells.value - cells.reference) / scale).clip(-1e150, 1e150)
+    work = cells[[*POINT, "seconds", "fastest_seconds", "spread", "warned", "noisy", "options"]]
+    work = work.assign(
+        signed=signed,
+        squared=signed**2,
+        floor=(cells.reference_error / scale).fillna(0),
+        stated=cells.error / scale,
+        ok=cells.status == "ok",
+        trouble=cells.status.where(cells.status != "ok"),
+        message=cells.message.where(cells.status != "ok"),
+    )
+    table = work.groupby(POINT, sort=False, as_index=False).agg(
+        repeats=("ok", "size"),
+        ok=("ok", "all"),
+        status=("trouble", "first"),
+        message=("message", "first"),
+        error=("squared", "mean"),
+        bias=("signed", "mean"),
+        noise=("signed", "std"),
+        floor=("floor", "first"),
+        stated=("stated", "mean"),
+        seconds=("seconds", "median"),
+        fastest_seconds=("fastest_seconds", "min"),
+        spread=("spread", "median"),
+        warned=("warned", "any"),
+        noisy=("noisy", "any"),
+        options=("options", "first"),
+    )
+    table["status"] = table.status.astype(object).fillna("ok")
+    table["stochastic"] = table.pricer.isin([p.label for p in plan.pricers if p.stochastic])
+    table["complete"] = table.repeats == np.where(table.stochastic, plan.repeats, 1)
+    table["error"] = np.sqrt(table.error.where(table.ok))
+    table["low"], table["high"] = _band(table)
+    explained = stdtrit(table.repeats - 1.0, 1 - _BIAS_LEVEL / 2) * table.noise / table.repeats**0.5
+    table["biased"] = table.ok & (table.bias.abs() > explained + table["floor"] + 10 * TINY)
+    return table
+
+
+def _band(table: pd.DataFrame) -> tuple[Any, Any]:
+    """A χ² interval for the RMSE. A clear bias raises its degrees of freedom (Patnaik)."""
+    n = table.repeats.to_numpy(float)
+    share = np.clip((table.noise / table.error.where(table.error > 0)) ** 2, 1e-6, 1).fillna(1)
+    freedom = np.maximum(1, n - 1) + n * (1 / (share * (2 - share)) - 1)
+    return tuple(
+        table.error * np.where(table.stochastic, np.sqrt(freedom / chdtri(freedom, tail)), 1)
+        for tail in (0.025, 0.975)
+    )
+
+
+def measured(table: pd.DataFrame) -> pd.DataFrame:
+    """The points with an error and a time, and what the finer points of each track say of them.
+
+    `known` is the error, or the floor if that is larger. `held` is the worst of that over this
+    and all finer points. `confirmed` is whether enough finer points exist to trust `held`.
+    """
+    good = table[table.error.notna() & table.complete].copy()
+    good["known"] = good[["error", "floor"]].max(axis=1).clip(lower=TINY)
+    backwards = good.iloc[::-1]
+    good["held"] = backwards.groupby(TRACK, sort=False).known.cummax()
+    good["distinct"] = good.options != good.groupby(TRACK, sort=False).options.shift()
+    finer = good.iloc[::-1].groupby(TRACK, sort=False).distinct.cumsum() - good.distinct
+    cannot_refine = ~good.groupby(TRACK, sort=False).distinct.transform("last").astype(bool)
+    good["confirmed"] = (finer.reindex(good.index) >= CONFIRMATIONS) | cannot_refine
+    return good
+
+
+def reaching(good: pd.DataFrame, tolerance: float, confirmed: bool = False) -> pd.DataFrame:
+    """Each track's coarsest point from which the error stays within the tolerance."""
+    within = good[(good.held <= tolerance) & (good.confirmed | (not confirmed))]
+    return within.drop_duplicates(TRACK)
+
+
+def fitting(good: pd.DataFrame, seconds: float) -> pd.DataFrame:
+    """Each track's finest point that fits in the time."""
+    return good[good.seconds <= seconds].drop_duplicates(TRACK, keep="last")
+
+
+def pareto_front(good: pd.DataFrame) -> pd.DataFrame:
+    """The points of one problem that no other beats in both time and held error."""
+    ordered = good.sort_values(["seconds", "held"])
+    return ordered[ordered.held < ordered.held.cummin().shift(fill_value=np.inf)]
+
+
+def fitted_rates(good: pd.DataFrame, against: str) -> pd.Series:
+    """Each track's least-squares p in error ∝ `against`^(−p), over its resolved points."""
+    used = good[good.distinct & (good.error > good["floor"]) & (good.error > 10 * TINY)]
+    logs = used[TRACK].assign(x=np.log(used[against]), y=np.log(used.error))
+    centred = logs[["x", "y"]] - logs.groupby(TRACK, sort=False)[["x", "y"]].transform("mean")
+    sums = logs.assign(xy=centred.x * centred.y, xx=centred.x**2).groupby(TRACK, sort=False).sum()
+    rates: pd.Series = (-sums.xy / sums.xx)[sums.xx > 0.02]
+    return rates
+
+
+def performance_profile(reached: pd.DataFrame, problems: int) -> pd.DataFrame:
+    """The share of all problems that each pricer solves within a ratio of the best time."""
+    ratio = reached.seconds / reached.groupby(PROBLEM).seconds.transform("min")
+    profile = reached[["pricer"]].assign(ratio=ratio).sort_values("ratio")
+    profile["share"] = (profile.groupby("pricer").cumcount() + 1) / problems
+    return profile.drop_duplicates(["pricer", "ratio"], keep="last")
+
+
+def honesty(cells: pd.DataFrame) -> pd.DataFrame:
+    """How each pricer's true errors compare with its own estimates, on quotes with no warning."""
+    rows = []
+    for label, own in cells.groupby("pricer", sort=False):
+        judged = own[own.abs_error.notna() & own.error.notna() & ~own.warned]
+        if judged.empty:
+            silent = own.value.notna().any() and own.error.isna().all()
+            rows.append((label, "gives no estimate" if silent else "not judged", 0, *[np.nan] * 3))
+            continue
+        slack = judged.reference_error.fillna(0) + 4 * TINY * judged.reference.abs()
+        ratio = (judged.abs_error / (judged.error + slack)).fillna(0)
+        outside, typical = int((ratio > 3).sum()), ratio[~judged.unresolved].median()
+        if ratio.max() > 10 or outside > 1 + 0.05 * len(ratio):
+            verdict = "optimistic"
+        elif np.isnan(typical):
+            verdict = "unresolved"
+        else:
+            verdict = "cautious" if typical < 0.03 else "honest"
+        rows.append((label, verdict, len(ratio), 1 - outside / len(ratio), typical, ratio.max()))
+    columns = ["pricer", "verdict", "quotes", "within_3x", "median_ratio", "worst_ratio"]
+    return pd.DataFrame(rows, columns=columns)

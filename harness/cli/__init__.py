@@ -1,0 +1,34 @@
+"""The `pricerbench` command."""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from harness.cli.arguments import parse
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console has no α
+    logging.basicConfig(format="%(name)s: %(message)s")
+    try:
+        parsed = parse(sys.argv[1:] if arguments is None else arguments)
+        from harness.cli import commands  # after parsing, so that --help loads no numerics
+
+        if os.getcwd() not in sys.path:
+            sys.path.append(os.getcwd())  # for a pricer named as module:Class
+        status: int = getattr(commands, f"{parsed.command}_command")(parsed)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError) as error:
+        print(f"pricerbench: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("pricerbench: interrupted; a run resumes with the same command", file=sys.stderr)
+        return 130
+    return status

@@ -1,0 +1,156 @@
+"""What each command does. Each imports what it needs, so that the quick ones stay quick."""
+
+import json
+import sys
+import tomllib
+from argparse import Namespace
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import harness
+
+
+def run_command(flags: Namespace) -> int:
+    from harness.cli.terminal import print_summary
+    from harness.study.study_file import study_path
+
+    path = study_path(flags.study)
+    folder = Path(flags.out or Path("results", path.stem))
+    results = harness.run(
+        path,
+        folder,
+        flags.jobs,
+        fresh=flags.fresh,
+        report=not flags.no_report,
+        scheduler=flags.scheduler,
+        retry_failed=flags.retry_failed,
+        allow_mixed=flags.allow_mixed,
+    )
+    print_summary(results)
+    print(f"\nResults: {folder / 'results.csv'}")
+    if not flags.no_report:
+        print(f"Report:  {folder / 'report.html'}")
+    return 0
+
+
+def price_command(flags: Namespace) -> int:
+    import numpy as np
+
+    from harness.execution.measure import checked
+    from harness.execution.worker import explain
+    from harness.study.cases import CaseGrid
+    from harness.study.entries import entry
+    from harness.study.text import MODEL_FIELDS, OPTION_FIELDS
+    from simulation.checks import whole
+
+    tables = ({name: getattr(flags, name) for name in f} for f in (MODEL_FIELDS, OPTION_FIELDS))
+    ((model, option),) = CaseGrid.of(None, next(tables), next(tables), Path()).build()
+    rng = np.random.default_rng(whole("seed", flags.seed, 0))
+    with redirect_stdout(sys.stderr):  # a plug-in that prints must not spoil the JSON
+        pricer = entry({**_options(flags), "use": flags.pricer}, Path()).pricer
+        try:
+            if not pricer.supports(model, option):
+                raise ValueError("it does not support this case")
+            quote = checked(pricer.price(model, option, rng))
+        except (Exception, SystemExit) as error:
+            reason = error if isinstance(error, ValueError) else explain(error)
+            raise ValueError(f"{flags.pricer} gave no price: {reason}") from None
+    if flags.json:
+        print(json.dumps({"pricer": flags.pricer, **asdict(quote)}))
+    else:
+        print(f"{quote.value:.15g}" + ("" if quote.error is None else f" ± {quote.error:.2g}"))
+    for warning in quote.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return 0
+
+
+def report_command(flags: Namespace) -> int:
+    from harness.paper import reproduction
+    from harness.results import write_csv_files
+
+    folder = Path(flags.folder).expanduser()
+    if reproduction.is_stored_in(folder):
+        if flags.cases:
+            raise ValueError(f"--cases is for a study, and {folder} holds the paper")
+        reproduction.report(folder)
+    else:
+        results = harness.load(folder)
+        results.report(folder, flags.cases)
+        write_csv_files(results, folder)
+    print(f"Report: {folder / 'report.html'}")
+    return 0
+
+
+def compare_command(flags: Namespace) -> int:
+    comparison = harness.compare(flags.old, flags.new)
+    print(comparison)
+    return int(not comparison.passed)
+
+
+def paper_command(flags: Namespace) -> int:
+    from harness.cli.terminal import print_table
+    from harness.paper import reproduction
+
+    folder = Path(flags.out or Path("results", "paper")).expanduser()
+    reproduction.compute(folder, flags.jobs, flags.fresh)
+    print_table(reproduction.report(folder).tables()[0])
+    print(f"\nReport: {folder / 'report.html'}")
+    return 0
+
+
+def list_command(_: Namespace) -> int:
+    from harness.execution.probe import summaries
+    from harness.study.study_file import built_in_studies
+
+    studies = {
+        name: tomllib.loads(path.read_text("utf-8"))["name"]
+        for name, path in built_in_studies().items()
+    }
+    pricers = summaries()
+    width = max(map(len, [*pricers, *studies]))
+    for heading, items in (("Pricers", pricers), ("\nStudies", studies)):
+        print(heading)
+        for name, text in items.items():
+            print(f"  {name:{width}}  " + text.replace("\n", "\n" + " " * (width + 4)))
+    return 0
+
+
+def check_command(flags: Namespace) -> int:
+    from harness.conformance.suite import Conformance, findings
+
+    found = []
+    pricer = {**_options(flags), "use": flags.pricer}
+    for finding in findings(pricer, flags.tolerance, flags.timeout):
+        print(finding, flush=True)
+        found.append(finding)
+    conformance = Conformance(tuple(found))
+    print(f"\n{flags.pricer}: {conformance.summary()}")
+    return int(not conformance.passed)
+
+
+def new_command(flags: Namespace) -> int:
+    from harness.cli.scaffold import write_plug_in
+
+    code, study, name = write_plug_in(flags.name, Path())
+    print(f"Wrote {code} and {study}. Next:\n")
+    print(f"  pricerbench check {code}:{name}\n  pricerbench run {study}")
+    return 0
+
+
+def _options(flags: Namespace) -> dict[str, Any]:
+    """Each `--set`, with its value read as in a study file; a bare word is text."""
+    options = {}
+    for setting in flags.set:
+        name, equals, text = map(str.strip, setting.partition("="))
+        if not equals:
+            raise ValueError(f"--set takes OPTION=VALUE, got {setting!r}")
+        try:
+            options[name] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            try:
+                options[name] = float(text)  # TOML has no .5
+            except ValueError:
+                options[name] = {"True": True, "False": False}.get(text, text)
+    return options

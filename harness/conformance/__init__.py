@@ -1,0 +1,1 @@
+"""The checks that any pricer for this model should pass."""

@@ -1,0 +1,95 @@
+"""Running every check on one pricer."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from harness.conformance.checks import CHECKS, Check
+from harness.conformance.subject import Failed, Skipped, Subject
+from harness.execution.parcel import pack
+from harness.execution.probe import probe
+from harness.execution.sandbox import IMPORT_SECONDS, Fault, SandboxPool
+from harness.study.entries import entry
+from pricers.registry import BUILT_IN
+from simulation.checks import real
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    status: str  # pass, fail or skip
+    detail: str
+
+    def __str__(self) -> str:
+        status = "FAIL" if self.status == "fail" else self.status
+        return f"{status}  {self.name:{max(map(len, CHECKS))}}  {self.detail}"
+
+
+@dataclass(frozen=True, repr=False)
+class Conformance:
+    """A finding for each check. It is true if none failed and at least one passed."""
+
+    findings: tuple[Finding, ...]
+
+    @property
+    def passed(self) -> bool:
+        return {finding.status for finding in self.findings} - {"skip"} == {"pass"}
+
+    def summary(self) -> str:
+        tally = Counter(finding.status for finding in self.findings)
+        text = f"{tally['pass']} passed, {tally['fail']} failed, {tally['skip']} skipped"
+        return text if tally["pass"] or tally["fail"] else f"{text}, so nothing was checked"
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(str, self.findings), self.summary()])
+
+
+def check(pricer: Any, *, tolerance: float = 0.01, timeout: float = 10) -> Conformance:
+    """Check a pricer, given as an object, a class or a name. In a test, assert the result.
+
+    `tolerance` is the relative error allowed at the pricer's own settings, on top of sampling
+    noise. `timeout` is the seconds allowed for one price.
+    """
+    return Conformance(tuple(findings(pricer, tolerance, timeout)))
+
+
+def findings(item: Any, tolerance: float, timeout: float) -> Iterator[Finding]:
+    tolerance = real("tolerance", tolerance, 0, above=True)
+    timeout = real("timeout", timeout, 0, above=True)
+    with closing(SandboxPool()) as pool:
+        name = item.get("use") if isinstance(item, Mapping) else item
+        if isinstance(name, str) and name not in BUILT_IN:
+            try:
+                probe(name, pool, max(timeout, IMPORT_SECONDS))
+            except Fault as fault:
+                if fault.status != "failed":  # an ordinary error is raised again below
+                    yield Finding("loading", "fail", f"{fault.status}: {fault}")
+                    return
+        pricer = entry(item, Path()).pricer
+        try:
+            parcel = pack(pricer)
+        except ValueError as error:
+            yield from (Finding(n, "skip", "needs pickling") for n in CHECKS if n != "pickling")
+            yield Finding("pickling", "fail", str(error))
+            return
+        subject = Subject(parcel, bool(pricer.stochastic), pool, tolerance, timeout)
+        for name, run in CHECKS.items():
+            yield Finding(name, *_verdict(run, subject))
+
+
+def _verdict(run: Check, subject: Subject) -> tuple[str, str]:
+    try:
+        judged = len(list(run(subject)))
+    except Failed as failure:
+        return "fail", str(failure)
+    except Skipped as reason:
+        return "skip", str(reason)
+    if not judged:
+        return "skip", "the pricer supports none of its cases"
+    return "pass", f"{judged} input{'s' * (judged > 1)}"

@@ -1,0 +1,105 @@
+"""The search behind `time_budgets` and `tolerances`: budgets 1, 2, 4, ... and ½, ¼, ...
+
+Each rung is an ordinary cell, so a search resumes like any other run.
+"""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from harness.analysis import CONFIRMATIONS, TRACK
+from harness.cells import Cell
+from harness.plan import Plan
+
+_LOWEST, _HIGHEST = -24, 36
+_UNCHANGED_RUNGS = 3  # a pricer whose options stay the same this long cannot be changed further
+_HOPELESS = 30  # times the timeout
+
+
+def next_cells(points: pd.DataFrame, plan: Plan) -> list[Cell]:
+    """The cells of every track's next rungs, and of rungs that still lack a sound result."""
+    cases, pricers = list(plan.cases), {pricer.label: pricer for pricer in plan.pricers}
+    cells = []
+    for (label, case, beta), rungs in _tracks(points):
+        again = [k for k, point in rungs.items() if not (point.complete and point.ok)]
+        for k in (*again, *_next_rungs(rungs, plan)):
+            pricer = pricers[label]
+            for repeat in range(plan.repeats_of(pricer)):
+                cells.append(Cell(pricer.key, cases[case - 1], float(beta), 2.0**k, repeat))
+    return cells
+
+
+def unfinished(points: pd.DataFrame, plan: Plan) -> bool:
+    """Whether any search that has begun has further to go."""
+    tracks = (rungs for _, rungs in _tracks(points) if 0 in rungs)
+    return not points.complete.all() or any(_next_rungs(rungs, plan) for rungs in tracks)
+
+
+def _tracks(points: pd.DataFrame) -> list[tuple[Any, dict[int, Any]]]:
+    """Each track's points by rung, with the pricers of one problem next to each other."""
+    tracks: dict[tuple[Any, ...], dict[int, Any]] = {}
+    for point in points.itertuples():
+        track = tuple(getattr(point, name) for name in TRACK)
+        tracks.setdefault(track, {})[round(math.log2(point.budget))] = point
+    return sorted(tracks.items(), key=lambda item: item[0][1:])
+
+
+def _next_rungs(rungs: dict[int, Any], plan: Plan) -> list[int]:
+    low = high = 0
+    while low - 1 in rungs:
+        low -= 1
+    while high + 1 in rungs:
+        high += 1
+    ladder = [rungs[k] for k in range(low, high + 1)]
+    wanted = []
+    if low > _LOWEST and _changing(ladder[:_UNCHANGED_RUNGS]) and _go_down(ladder, plan):
+        wanted.append(low - 1)
+    if high < _HIGHEST and _changing(ladder[-_UNCHANGED_RUNGS:]) and _go_up(ladder, plan):
+        wanted.append(high + 1)
+    return wanted
+
+
+def _changing(rungs: list[Any]) -> bool:
+    return len(rungs) < _UNCHANGED_RUNGS or len({rung.options for rung in rungs}) > 1
+
+
+def _go_down(ladder: list[Any], plan: Plan) -> bool:
+    coarsest = ladder[0]
+    if not coarsest.ok:
+        return bool(coarsest.status == "timeout" and len(ladder) < 12)
+    if plan.time_budgets:
+        return bool(coarsest.seconds > min(plan.time_budgets))
+    return bool(max(coarsest.error, coarsest.floor) <= max(plan.tolerances))
+
+
+def _go_up(ladder: list[Any], plan: Plan) -> bool:
+    finest = ladder[-1]
+    if not finest.ok or 2 * finest.seconds > plan.timeout:
+        return False
+    if plan.time_budgets:
+        return bool(finest.seconds <= max(plan.time_budgets))
+    if math.isnan(finest.error):
+        return False
+    last = list({rung.options: rung for rung in ladder if rung.ok}.values())[-CONFIRMATIONS - 1 :]
+    return any(
+        len(last) <= CONFIRMATIONS or not all(rung.error <= tolerance for rung in last)
+        for tolerance in plan.tolerances
+        if finest.floor <= tolerance and not _hopeless(ladder, tolerance, plan.timeout)
+    )
+
+
+def _hopeless(ladder: list[Any], tolerance: float, timeout: float) -> bool:
+    """Whether even a generous rate of convergence would need far more than the timeout."""
+    recent = ladder[-5:]
+    finest, best = recent[-1], min(rung.error for rung in recent)
+    if (
+        len(recent) < 5
+        or finest.seconds < 0.1
+        or not all(r.ok for r in recent)
+        or best <= tolerance
+    ):
+        return False
+    observed = math.log(max(rung.error for rung in recent) / best) / math.log(16)
+    doublings = math.log2(best / tolerance) / (observed + 0.25)
+    return doublings > math.log2(_HOPELESS * timeout / finest.seconds)

@@ -1,0 +1,115 @@
+"""The line and scatter plots of a study's report."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from harness import analysis, words
+from harness.report.style import GREY, Look, canvas, house_style, legend, log_axis
+
+WORST_SHOWN = 10.0  # a diverged price would squeeze every other error into a sliver
+_MOST_DOTS = 1500  # per pricer; the extremes are always among them
+Looks = Mapping[str, Look]
+
+
+@house_style()
+def error_against_time(
+    title: str, points: pd.DataFrame, span: pd.DataFrame, looks: Looks
+) -> Figure:
+    """One problem's points, on axes that hold all the points of `span`."""
+    figure, axes = canvas(title, "Time for one price", "Error")
+    log_axis(axes, "x", span.seconds, words.duration)
+    log_axis(axes, "y", span.known.clip(upper=WORST_SHOWN))
+    bottom = axes.get_ylim()[0]
+    extras: dict[str, Artist] = {}
+
+    front = analysis.pareto_front(points)
+    heights = front.held.clip(upper=WORST_SHOWN)
+    x, y = [*front.seconds, axes.get_xlim()[1]], [*heights, heights.iloc[-1]]
+    (line,) = axes.step(
+        x, y, where="post", color="#333333", linewidth=1, linestyle="--", zorder=1.9
+    )
+    extras["Pareto front"] = line
+
+    for label, track in points.groupby("pricer", sort=False):
+        look, shown = looks[label], track.known.clip(upper=WORST_SHOWN)
+        axes.plot(track.seconds, shown, **look.line())
+        if track.stochastic.all() and (track.repeats > 1).all():
+            low, high = (track[end].clip(lower=track["floor"]) for end in ("low", "high"))
+            axes.fill_between(track.seconds, low, high, color=look.colour, alpha=0.16, linewidth=0)
+            axes.vlines(track.seconds, low, high, color=look.colour, linewidth=0.6)
+            extras["95% band"] = Patch(color=GREY, alpha=0.25, linewidth=0)
+        if (doubtful := track.warned | track.noisy).any():
+            hollow = look.line(linestyle="", markerfacecolor="white")
+            axes.plot(track.seconds[doubtful], shown[doubtful], **hollow)
+            ring = Look(GREY, "o").line(linestyle="", markerfacecolor="white")
+            extras["warned or noisy"] = Line2D([], [], **ring)
+
+    floor = points["floor"].iloc[0]
+    if floor > bottom:
+        extras["reference floor"] = axes.axhspan(
+            bottom, floor, facecolor="none", edgecolor="#999999", hatch="////"
+        )
+    elif floor > 0:
+        note = f"↓ reference floor at {words.scientific(floor)}"
+        axes.set_ylim(bottom=bottom / (axes.get_ylim()[1] / bottom) ** 0.06)
+        axes.text(0.015, 0.012, note, transform=axes.transAxes, fontsize=8, color=GREY, va="bottom")
+    legend(figure, looks, list(extras.items()))
+    return figure
+
+
+@house_style()
+def cost_of_digits(title: str, costs: pd.DataFrame, looks: Looks) -> Figure:
+    figure, axes = canvas(title, "Accuracy reached", "Time for one price")
+    for label, own in costs.groupby("pricer", sort=False):
+        axes.plot(own.tolerance, own.seconds, **looks[label].line())
+    log_axis(axes, "x", costs.tolerance)
+    log_axis(axes, "y", costs.seconds, words.duration)
+    axes.invert_xaxis()
+    legend(figure, looks)
+    return figure
+
+
+@house_style()
+def performance_profile(title: str, profile: pd.DataFrame, looks: Looks) -> Figure:
+    figure, axes = canvas(title, "Time, as a multiple of the fastest", "Problems solved", 3.1)
+    log_axis(axes, "x", [1, *profile.ratio], words.times)
+    end = axes.get_xlim()[1]
+    for turn, (label, look) in enumerate(looks.items()):
+        own = profile[profile.pricer == label]
+        x, y = np.array([1, *own.ratio, end]), np.array([0, *own.share, 0])
+        y[-1] = y[-2]
+        axes.step(x, y, where="post", color=look.colour)
+        # Markers are staggered, so that pricers with the same profile all stay visible.
+        marks = end ** ((np.arange(3) + (turn + 0.5) / len(looks)) / 3)
+        axes.plot(marks, y[np.searchsorted(x, marks) - 1], **look.line(linestyle=""))
+    axes.set_ylim(-0.04, 1.04)
+    axes.set_yticks(np.linspace(0, 1, 5), ["0%", "25%", "50%", "75%", "100%"])
+    legend(figure, looks)
+    return figure
+
+
+@house_style()
+def against_diagonal(
+    title: str, names: tuple[str, str], dots: pd.DataFrame, diagonal: str, looks: Looks
+) -> Figure:
+    """The columns `y` against `x` for each pricer, with the line on which they are equal."""
+    figure, axes = canvas(title, *names)
+    dots = dots.assign(**{k: dots[k].clip(analysis.TINY, WORST_SHOWN) for k in "xy"})
+    for label, own in dots.groupby("pricer", sort=False):
+        ranked = own.iloc[(own.y / own.x).argsort()]
+        kept = ranked.iloc[np.unique(np.linspace(0, len(own) - 1, _MOST_DOTS).astype(int))]
+        dot = looks[label].line(linestyle="", alpha=0.65, markeredgewidth=0)
+        axes.plot(kept.x, kept.y, rasterized=len(dots) > 2000, **dot)
+    ends = dots[["x", "y"]].min().min(), dots[["x", "y"]].max().max()
+    log_axis(axes, "x", ends)
+    log_axis(axes, "y", ends)
+    (line,) = axes.plot(axes.get_xlim(), axes.get_xlim(), color=GREY, linestyle="--", linewidth=1)
+    present = set(dots.pricer)
+    legend(figure, {k: look for k, look in looks.items() if k in present}, [(diagonal, line)])
+    return figure

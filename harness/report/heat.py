@@ -1,0 +1,98 @@
+"""Error and time as α × β heat maps."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from harness import analysis, words
+from harness.report.curves import WORST_SHOWN
+from harness.report.document import Plot
+from harness.report.style import WIDTH, house_style, wrapped
+from harness.results import Results
+
+_MOST_ROWS, _MOST_COLUMNS = 8, 6
+
+
+def heat_maps(results: Results) -> list[Plot]:
+    """A plot for each pricer, at its largest budget of those that priced the most problems."""
+    points = results.points.merge(results.cases[["case", "alpha"]], on="case")
+    points = points if results.plan.budgets else points[points.budget == 1]
+    if not points.error.notna().any():
+        return []
+    points = points.assign(
+        known=np.maximum(points.error, points["floor"]).clip(lower=analysis.TINY),
+        seconds=points.seconds.where(points.ok),
+        row=_bands(points.alpha, _MOST_ROWS, " to "),
+        column=_bands(points.beta, _MOST_COLUMNS, "\nto "),
+    )
+    chosen = {}
+    for label, own in points.groupby("pricer", sort=False):
+        priced = own.groupby("budget").known.count()
+        if priced.max():
+            chosen[label] = own[own.budget == priced[::-1].idxmax()]
+    everything = pd.concat(chosen.values())
+    norms = _norm(everything.known.clip(upper=WORST_SHOWN)), _norm(everything.seconds)
+    plots = []
+    for number, pricer in enumerate(results.plan.pricers, start=1):
+        if (own := chosen.get(pricer.label)) is not None:
+            title = f"{pricer.label} at budget {words.number(own.budget.iloc[0])}"
+            plots.append(Plot(f"heat-map-{number}", title, partial(_draw, title, own, norms)))
+    return plots
+
+
+def _bands(values: pd.Series, most: int, joint: str) -> pd.Categorical:
+    """Each value's label: itself, or its range where there are too many to show."""
+    groups = np.array_split(np.unique(values), min(most, values.nunique()))
+    for digits in range(4, 18):
+        ends = [[words.number(end, digits) for end in (g[0], g[-1])] for g in groups]
+        labels = [joint.join(dict.fromkeys(pair)) for pair in ends]
+        if len(set(labels)) == len(labels) and (groups[-1][-1] == 1) == (ends[-1][1] == "1"):
+            break
+    codes = np.searchsorted([group[-1] for group in groups], values)
+    return pd.Categorical.from_codes(codes, labels)
+
+
+def _norm(values: pd.Series) -> LogNorm:
+    """At least a factor of ten, so that noise is not painted as a pattern."""
+    return LogNorm(values.min(), max(values.max(), 10 * values.min()), clip=True)
+
+
+@house_style()
+def _draw(title: str, points: pd.DataFrame, norms: tuple[LogNorm, LogNorm]) -> Figure:
+    squares = points.groupby(["row", "column"], observed=False)
+    size, title = squares.size().unstack(), wrapped(title, 48)
+    lost = (size - squares.known.count().unstack()).to_numpy()
+    height = 2 * (0.27 * len(size) + 0.85) + 0.2 * (1 + title.count("\n"))
+    figure = Figure((WIDTH, height), layout="constrained")
+    figure.suptitle(title, fontsize=10, fontweight="bold")
+    most = size.max().max()
+    merged = f" (median of up to {most:,} problems a square)" if most > 1 else ""
+    errors, times = figure.subplots(2)
+    _paint(errors, squares.known.median().unstack(), lost, norms[0], words.scientific)
+    _paint(times, squares.seconds.median().unstack(), lost, norms[1], words.duration)
+    errors.set_title("Error" + merged)
+    times.set_title("Time" + merged)
+    return figure
+
+
+def _paint(
+    axes: Axes, table: pd.DataFrame, lost: np.ndarray, norm: LogNorm, show: Callable[[float], str]
+) -> None:
+    colours = colormaps["viridis_r"].with_extremes(bad="#eeeeee")
+    axes.pcolormesh(table.to_numpy(), cmap=colours, norm=norm, edgecolors="white", linewidth=1)
+    for (row, column), value in np.ndenumerate(table.to_numpy()):
+        text = ("" if np.isnan(value) else show(value)) + "†" * bool(lost[row, column])
+        colour = "white" if not np.isnan(value) and norm(value) > 0.45 else "black"
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, size=8.5)
+    axes.set_xticks(np.arange(table.shape[1]) + 0.5, list(table.columns), size=8.5)
+    axes.set_yticks(np.arange(len(table)) + 0.5, list(table.index), size=8.5)
+    axes.set(xlabel="β", ylabel="α")
+    axes.invert_yaxis()
+    axes.tick_params(length=0)
+    axes.set_frame_on(False)

@@ -1,0 +1,80 @@
+"""Writing a document: one self-contained page, and each figure and table as files."""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from harness.files import replacing, write_csv, write_text
+from harness.report import markup
+from harness.report.document import Document, Listing, Notice, Table
+from harness.report.style import house_style
+
+PAGE_ROWS, PAGE_LINES = 250, 300  # the saved files hold the rest
+_MANIFEST = ".report-files"
+_OURS = re.compile(r"(figures|tables)/[\w.+-]+")
+
+
+def publish(document: Document, folder: Path) -> Path:
+    written, pictures = [], {}
+    for plot in document.plots():
+        for suffix, data in _renderings(plot.draw()):
+            if suffix == "svg":
+                pictures[plot.name] = base64.b64encode(data).decode()
+                continue
+            written.append(f"figures/{plot.name}.{suffix}")
+            with replacing(folder / written[-1]) as draft:
+                draft.write_bytes(data)
+    for table in document.tables():
+        csv, markdown, latex = names = [f"tables/{table.name}.{s}" for s in ("csv", "md", "tex")]
+        write_csv(folder / csv, table.frame)
+        write_text(folder / markdown, markup.markdown(table))
+        write_text(folder / latex, markup.latex(table))
+        written += names
+    for block in document.blocks():
+        if isinstance(block, Listing):
+            write_text(folder / block.name, block.text)
+    write_text(folder / "report.html", _html(document, pictures))
+    _remove_outdated(folder, written)
+    return folder / "report.html"
+
+
+def _renderings(figure: Figure) -> Iterator[tuple[str, bytes]]:
+    for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None}), ("svg", {"Date": None})):
+        data = io.BytesIO()
+        with house_style(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables show it
+            figure.savefig(data, format=suffix, dpi=200, metadata=metadata)
+            figure.set_layout_engine(None)  # the first rendering has settled the layout
+        yield suffix, data.getvalue()
+
+
+def _html(document: Document, pictures: dict[str, str]) -> str:
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["unbroken"] = lambda text: text.replace(" = ", "\xa0=\xa0")
+    for kind in (Table, Listing, Notice):
+        templates.tests[kind.__name__] = lambda block, kind=kind: isinstance(block, kind)
+    return templates.get_template("page.html").render(
+        document=document, pictures=pictures, page_rows=PAGE_ROWS, page_lines=PAGE_LINES
+    )
+
+
+def _remove_outdated(folder: Path, written: list[str]) -> None:
+    """Remove what an earlier report wrote and this one did not, and nothing else."""
+    with suppress(FileNotFoundError):
+        for name in set((folder / _MANIFEST).read_text("utf-8").splitlines()) - set(written):
+            if _OURS.fullmatch(name):
+                (folder / name).unlink(missing_ok=True)
+    write_text(folder / _MANIFEST, "\n".join(written))

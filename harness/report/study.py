@@ -1,0 +1,182 @@
+"""A study's report, section by section."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness import analysis, verdict, words
+from harness.analysis import PROBLEM
+from harness.caveats import caveats
+from harness.report import curves, heat, repeat, style, tables, winners
+from harness.report.curves import Looks
+from harness.report.document import Document, Listing, Notice, Plot, Section
+from harness.results import Results
+from harness.verdict import Race
+from harness.words import Problems, count
+
+MOST_PANELS = 12
+
+
+def study_document(results: Results, cases: Sequence[int] | None = None) -> Document:
+    plan, good = results.plan, results.measured
+    problems = Problems(results.cases, plan.betas)
+    looks = style.looks({pricer.label: pricer.use for pricer in plan.pricers})
+    accuracy = verdict.by_tolerance(good, plan)
+    sections = [
+        _verdict(results, accuracy, problems, looks),
+        _error_against_time(results, problems, looks, cases),
+        _bias(results, problems, looks),
+        _heat_maps(results),
+        _convergence(results, accuracy, problems, looks),
+        _honesty(results, looks),
+        _trouble(results, problems),
+        _repeat(results),
+    ]
+    shared = problems.shared()
+    subject = count(len(plan.cases), "case")
+    if len(plan.betas) > 1:
+        subject = f"{len(problems):,} problems ({subject} at {len(plan.betas):,} time scales β)"
+    lead = (
+        f"{count(len(plan.pricers), 'pricer')} on {subject}, "
+        f"in {count(len(results.cells), 'cell')}. "
+        + (f"Throughout: {shared}. " if shared else "")
+        + f"Errors are relative to the {plan.reference.label} price, or to 0.001 × spot "
+        "(0.001 for a digital) where that is larger."
+    )
+    return Document(plan.name, lead, [section for section in sections if section.blocks], looks)
+
+
+def _verdict(results: Results, accuracy: list[Race], problems: Problems, looks: Looks) -> Section:
+    notice = [Notice(notes)] if (notes := caveats(results)) else []
+    if results.measured.empty:
+        return Section("Verdict", ["No cell has both an error and a time to judge by.", *notice])
+    time = verdict.by_time(results.measured, results.plan)
+    changes = winners.changes(accuracy, time, problems)
+    costs = winners.costs(results, accuracy, problems)
+    leaders = winners.fastest(accuracy, problems), winners.most_accurate(time, problems)
+    blocks: list[Any] = [*leaders, *notice]
+    if len(changes.frame):
+        blocks.append(changes)
+    elif len(problems) > 1 and len(looks) > 1:
+        blocks.append("At each target, the winner does not change with the case or with β.")
+    if len(reached := costs.frame.dropna()):
+        title = costs.title + (f" (median of {len(problems):,} problems)" * (len(problems) > 1))
+        draw = partial(curves.cost_of_digits, title, reached, looks)
+        caption = "Lower is better. A line ends at the last accuracy that its budgets reached."
+        blocks.append([Plot("cost-of-digits", title, draw, caption)])
+    return Section("Verdict", [*blocks, costs, winners.every_winner(accuracy, time)])
+
+
+def _error_against_time(
+    results: Results, problems: Problems, looks: Looks, cases: Sequence[int] | None
+) -> Section:
+    good = results.measured
+    shown = everyone = good[PROBLEM].drop_duplicates().sort_values(PROBLEM)
+    if cases is not None:
+        for case in set(cases) - set(results.cases.case):
+            raise ValueError(f"there is no case {case}: the study has 1 to {len(results.cases)}")
+        shown = everyone[everyone.case.isin(cases)]
+    elif len(everyone) > MOST_PANELS:
+        shown = everyone.iloc[np.linspace(0, len(everyone) - 1, MOST_PANELS).round().astype(int)]
+    span, plots = good.merge(shown), []
+    for (case, beta), points in span.groupby(PROBLEM):
+        title = problems.name(case, beta)
+        scale = f"-beta-{words.number(beta, 15)}" if len(results.plan.betas) > 1 else ""
+        draw = partial(curves.error_against_time, title, points, span, looks)
+        absent = [label for label in looks if label not in set(points.pricer)]
+        caption = f"No price from {words.listing(absent)}." if absent else ""
+        plots.append(Plot(f"error-time-case-{case}{scale}", title, draw, caption))
+    text = (
+        "Down and to the left is better. Each plot is one problem, and each marker one budget. "
+        "A random pricer shows its RMSE over repeats. Nothing beats the Pareto front in both time "
+        "and error, and it ignores a lucky error that a finer budget loses again. An error below "
+        "the reference's own uncertainty is drawn on that floor."
+    )
+    if (span.known > curves.WORST_SHOWN).any():
+        text += f" An error above {curves.WORST_SHOWN:g} is drawn at {curves.WORST_SHOWN:g}."
+    if len(shown) < len(problems):
+        text += (
+            f" These are {len(shown)} of the {len(problems):,} problems; "
+            "pricerbench report --cases draws any others that have a price."
+        )
+    return Section("Error against time", [text, plots, tables.points(results)] if plots else [])
+
+
+def _bias(results: Results, problems: Problems, looks: Looks) -> Section:
+    random = results.measured.query("stochastic and repeats > 1")
+    if random.empty:
+        return Section("Bias and noise", [])
+    title = "Bias against noise, for each problem and budget"
+    dots = random.assign(x=random.noise, y=random.bias.abs())
+    names = "Noise (standard deviation over repeats)", "|Bias| (mean error over repeats)"
+    draw = partial(curves.against_diagonal, title, names, dots, "bias = noise", looks)
+    caption = "Far above the line, more samples will not help. Below it, noise is the limit."
+    plot = Plot("bias-and-noise", title, draw, caption)
+    return Section("Bias and noise", [tables.bias(random, problems), [plot]])
+
+
+def _heat_maps(results: Results) -> Section:
+    single = results.cases.alpha.nunique() == len(results.plan.betas) == 1
+    plots = [] if single else heat.heat_maps(results)
+    text = (
+        "Rescaling time by β leaves the true price unchanged, so a change along a row belongs to "
+        "the method or to noise. Darker is worse, on one scale for all pricers. "
+        "† marks a square in which some problem has no price or no reference."
+    )
+    return Section("Across α and β", [text, plots] if plots else [])
+
+
+def _convergence(results: Results, races: list[Race], problems: Problems, looks: Looks) -> Section:
+    contested = [race for race in races if race.entrants.pricer.nunique() > 1]
+    races = contested or [race for race in races if len(race.entrants)][:1]
+    plots = []
+    for index in sorted({0, len(races) // 2, len(races) - 1} if races else ()):
+        accuracy = words.tolerance(races[index].target)
+        title = f"Performance profile at accuracy {accuracy}"
+        profile = analysis.performance_profile(races[index].entrants, len(problems))
+        draw = partial(curves.performance_profile, title, profile, looks)
+        plots.append(Plot(f"profile-{accuracy}", title, draw))
+    text = (
+        f"A performance profile shows the share of all problems ({len(problems):,}) on which a "
+        "pricer reaches the accuracy within so many times the fastest pricer's time. "
+        "Up and to the left is better."
+    )
+    return Section("Convergence", [tables.rates(results), text, plots] if plots else [])
+
+
+def _honesty(results: Results, looks: Looks) -> Section:
+    cells = results.cells
+    if cells.abs_error.isna().all():
+        return Section("Honesty", [])
+    judged = cells[cells.error.notna() & (cells.abs_error > 0) & ~cells.warned & ~cells.unresolved]
+    blocks: list[Any] = [tables.honesty(results)]
+    if len(judged):
+        stated = judged.error * judged.scaled_error / judged.abs_error
+        dots = pd.DataFrame({"pricer": judged.pricer, "x": stated, "y": judged.scaled_error})
+        title, names = "True error against stated error", ("Stated error", "True error")
+        draw = partial(curves.against_diagonal, title, names, dots, "true = stated", looks)
+        caption = (
+            "One marker a quote, thinned evenly where there are thousands. "
+            "Far above the line, a pricer claims more than it delivers."
+        )
+        blocks.append([Plot("honesty", title, draw, caption)])
+    return Section("Honesty", blocks)
+
+
+def _trouble(results: Results, problems: Problems) -> Section:
+    table = tables.trouble(results, problems)
+    clean = "No failure, time-out, warning or noisy timing."
+    return Section("Trouble", [table if len(table.frame) else clean])
+
+
+def _repeat(results: Results) -> Section:
+    text = (
+        "pricerbench run repeat.toml gives the same values with the same software. Plug-in files "
+        "go beside it, and a pricer defined in a script or notebook needs that script."
+    )
+    study = Listing("repeat.toml", repeat.study_file(results.plan))
+    blocks: list[Any] = [text, study, tables.cases(results), repeat.conditions([results])]
+    return Section("Repeat this run", blocks)

@@ -1,0 +1,160 @@
+"""How every plot looks: a colour and a marker for each pricer, log axes and legends."""
+
+import math
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
+
+from pricers.registry import BUILT_IN
+
+# The palettes of Okabe and Ito and of Paul Tol. Markers differ too, so colour is never needed.
+_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00"),
+    *("#56B4E9", "#882255", "#999933", "#332288", "#777777", "#117733"),
+)
+_MARKERS = "os^*DvPX<>ph"
+_WIDER_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS")
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+WIDTH = 4.7  # inches: readable both in a journal's column and on a phone
+GREY = "#666666"
+
+
+@dataclass(frozen=True)
+class Look:
+    colour: str
+    marker: str
+
+    def line(self, **changes: Any) -> dict[str, Any]:
+        size = 8 if self.marker == "*" else 5
+        return {"color": self.colour, "marker": self.marker, "markersize": size} | changes
+
+    def outline(self) -> str:
+        """The marker as the points of an SVG polygon, within ±10."""
+        style = MarkerStyle(self.marker)
+        path = style.get_path().transformed(style.get_transform() + Affine2D().scale(15, -15))
+        return " ".join(f"{x:.1f},{y:.1f}" for x, y in np.asarray(path.to_polygons()[0]))
+
+
+def looks(uses: Mapping[str, str]) -> dict[str, Look]:
+    """A look for each label. A built-in pricer has the same one in every study."""
+    slots: dict[str, int] = {}
+    for slot, name in enumerate(BUILT_IN):
+        slots.update([(label, slot) for label, use in uses.items() if use == name][:1])
+    order = [*range(len(BUILT_IN), len(_COLOURS)), *range(len(BUILT_IN))]
+    free = (n for n in (*order, *range(len(order), len(uses))) if n not in slots.values())
+    for label in uses:
+        if label not in slots:
+            slots[label] = next(free)
+    size = len(_COLOURS)
+    return {
+        label: Look(_COLOURS[slot % size], _MARKERS[(slot + slot // size) % size])
+        for label in uses
+        for slot in [slots[label]]
+    }
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Our settings, whatever the user's own are. No label is read as mathematics."""
+    settings = {
+        "text.parse_math": False,
+        "font.family": _fonts(),
+        "font.size": 9.5,
+        "axes.titlesize": 10,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "grid.color": "#e6e6e6",
+        "axes.axisbelow": True,
+        "lines.linewidth": 1.3,
+        "pdf.fonttype": matplotlib.rcParams["pdf.fonttype"],  # publishers differ on this one
+        "svg.hashsalt": "pricerbench",
+    }
+    with matplotlib.style.context(["default", settings]):
+        yield
+
+
+def canvas(title: str, x: str, y: str, height: float = 3.5) -> tuple[Figure, Axes]:
+    title = wrapped(title, 52)
+    figure = Figure((WIDTH, height + 0.17 * title.count("\n")), layout="constrained")
+    axes = figure.add_subplot(title=title, xlabel=x, ylabel=y)
+    axes.grid()
+    return figure, axes
+
+
+def wrapped(text: str, width: int) -> str:
+    """Lines of at most `width`, never broken at an equals sign."""
+    lines = textwrap.wrap(text.replace(" = ", "\0=\0"), width, max_lines=4, placeholder=" …")
+    return "\n".join(lines).replace("\0", " ")
+
+
+def power_of_ten(value: float) -> str:
+    power = round(math.log10(value))
+    return {0: "1", 1: "10"}.get(power, "10" + str(power).translate(_SUPERSCRIPT))
+
+
+def log_axis(
+    axes: Axes, which: str, values: Iterable[float], show: Callable[[float], str] = power_of_ten
+) -> None:
+    """A log axis that holds `values`, with at least two labels and not too many."""
+    logs = [math.log10(value) for value in values if 0 < value < math.inf] or [0.0]
+    low, high = min(logs), max(logs)
+    while math.floor(high + 1e-9) - math.ceil(low - 1e-9) < 1:
+        below, above = math.ceil(low - 1e-9) - 1, math.floor(high + 1e-9) + 1
+        low, high = (below, high) if low - below < above - high - 1e-6 else (low, above)
+    first, last = math.ceil(low - 1e-9), math.floor(high + 1e-9)
+    step = math.ceil((last - first + 1) / (6 if which == "x" else 9))
+    ticks = [10.0**power for power in range(last, first - 1, -step)]
+    margin = 0.06 * (high - low)
+    axes.set(
+        **{f"{which}scale": "log", f"{which}lim": (10 ** (low - margin), 10 ** (high + margin))}
+    )
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_ticks(ticks, [show(tick) for tick in ticks])
+    axis.set_ticks([], minor=True)
+
+
+def legend(
+    figure: Figure, pricers: Mapping[str, Look], extras: Sequence[tuple[str, Artist]] = ()
+) -> None:
+    """A legend below the axes. The figure grows to hold it."""
+    items = [*((label, Line2D([], [], **look.line())) for label, look in pricers.items()), *extras]
+    labels = [wrapped(label, 48) for label, _ in items]
+    widths = [7 + max(map(len, label.split("\n"))) for label in labels]
+    columns = max(
+        n
+        for n in range(1, len(items) + 1)
+        if n == 1 or sum(max(column) for column in np.array_split(widths, n)) <= 62
+    )
+    columns = math.ceil(len(items) / math.ceil(len(items) / columns))  # as even as they can be
+    lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
+    figure.set_figheight(figure.get_figheight() + 0.19 * lines)
+    box = figure.legend(
+        [handle for _, handle in items],
+        ["-"] * len(items),  # Matplotlib would drop a label that starts with an underscore
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=8.5,
+        columnspacing=1.2,
+    )
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = set(get_font_names())
+    return ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in installed)]

@@ -1,0 +1,108 @@
+"""The `Study`: which pricers meet which cases, at which β and budgets."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from harness.study.cases import Case, CaseGrid, listed, numeric
+from harness.study.entries import Entry, entries, entry
+from pricers import Model, Option, rescale
+from pricers.contracts import settle
+from simulation.checks import real, whole
+
+MAX_CELLS = 5_000_000
+_RUNGS_PER_LADDER = 20  # what a search for a time budget or tolerance counts as, for the limit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """A study, with the keys of a study file. It is checked when made.
+
+    `pricers` holds names, `Pricer` objects or tables of `use`, `label` and options; a dictionary
+    from labels to any of these works too. `cases` is a CSV's path, or a list of `(Model, Option)`
+    pairs or of tables. Paths are relative to `folder`.
+    """
+
+    name: str = "study"
+    pricers: Sequence[Any] | Mapping[str, Any] = ()
+    model: Mapping[str, Any] | Model = field(default_factory=dict)
+    option: Mapping[str, Any] | Option = field(default_factory=dict)
+    cases: str | Path | Sequence[Any] | None = None
+    reference: Any = "laplace"
+    seed: int = 0
+    repeats: int | None = None
+    betas: Sequence[float] = (1.0,)
+    budgets: Sequence[float] | None = None
+    time_budgets: Sequence[float] | None = None
+    tolerances: Sequence[float] | None = None
+    timeout: float = 60.0
+    folder: str | Path = "."
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise ValueError(f"name must be text, got {self.name!r}")
+        if isinstance(self.pricers, (tuple, list, Mapping)) and not self.pricers:
+            raise ValueError('a study needs pricers, such as [[pricers]] with use = "fd"')
+        forms = [
+            n for n in ("budgets", "time_budgets", "tolerances") if getattr(self, n) is not None
+        ]
+        if len(forms) > 1:
+            raise ValueError(f"{' and '.join(forms)} are alternatives; give only one of them")
+        settle(
+            self,
+            seed=whole("seed", numeric("seed", self.seed), 0),
+            timeout=real("timeout", numeric("timeout", self.timeout), 0, above=True),
+            folder=Path(self.folder),
+            **{name: _positives(name, getattr(self, name)) for name in ("betas", *forms)},
+        )
+        if self.repeats is not None:
+            settle(self, repeats=whole("repeats", numeric("repeats", self.repeats), 1))
+        if self.time_budgets and max(self.time_budgets) >= self.timeout:
+            raise ValueError(
+                f"time_budgets reach {max(self.time_budgets):g} s, so timeout must be above "
+                f"that, got {self.timeout:g}"
+            )
+        contents(self)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a study's names and tables stand for, as its files are now."""
+
+    entries: list[Entry]
+    reference: Entry
+    cases: list[Case]
+    repeats: int
+    budgets: tuple[float, ...]  # empty when the budgets are searched for
+    ignored_columns: list[str]
+
+
+def contents(study: Study) -> Contents:
+    folder = Path(study.folder)
+    searched = bool(study.time_budgets or study.tolerances)
+    repeats = study.repeats or (5 if searched else 1)
+    budgets = () if searched else tuple(study.budgets or (1.0,))
+    grid = CaseGrid.of(study.cases, study.model, study.option, folder)
+    pricers = entries(study.pricers, folder)
+    per_point = sum(repeats if e.pricer.stochastic else 1 for e in pricers)
+    count = grid.count() * len(study.betas) * (len(budgets) or _RUNGS_PER_LADDER) * per_point
+    if count > MAX_CELLS:
+        raise ValueError(f"the study has {count:,} cells, over the limit of {MAX_CELLS:,}")
+    cases = grid.build()
+    for beta in {min(study.betas), max(study.betas)} - {1}:
+        try:
+            for model, option in cases:
+                scaled, timed = rescale(model, option, beta)
+                if (model.lam and not scaled.lam) or (option.maturity and not timed.maturity):
+                    raise ValueError("a value underflows")
+        except (ValueError, ArithmeticError) as error:
+            raise ValueError(f"beta={beta:g} rescales a case out of range: {error}") from None
+    reference = entry(study.reference, folder)
+    return Contents(pricers, reference, cases, repeats, budgets, grid.ignored_columns)
+
+
+def _positives(name: str, values: Any) -> tuple[float, ...]:
+    numbers = (numeric(name, value) for value in listed(name, values))
+    return tuple(sorted({real(name, value, 0, math.inf, above=True) for value in numbers}))

@@ -1,0 +1,79 @@
+"""Study files, and the built-in studies."""
+
+import os
+import re
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from harness.study import text
+from harness.study.spec import Study
+from pricers.registry import suggest
+
+_BUILT_IN = Path(__file__).parent.parent / "studies"
+_KEYS = {text.squeeze(f.name): f.name for f in fields(Study) if f.name != "folder"}
+# Strings and comments are matched first, so that nothing inside them is touched.
+_TOKENS = re.compile(
+    r'''(?P<kept>""".*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
+    r"|(?P<quoted>[+-]?[\d.]+ ?%|\w*[^\W\x00-\x7f]\w*(?=\s*=))"
+    r"|(?P<space>[\xa0\u200b\u202f])",
+    re.DOTALL,
+)
+
+
+def built_in_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"))}
+
+
+def study_path(study: str | os.PathLike[str]) -> Path:
+    """The file behind a path or a built-in study's name."""
+    path, known = Path(study).expanduser(), built_in_studies()
+    if path.is_file():
+        return path
+    if str(study) in known:
+        return known[str(study)]
+    raise ValueError(f"no study file or built-in study {str(study)!r}{suggest(str(study), known)}")
+
+
+def read_study(path: Path) -> Study:
+    source = text.read_text(path)
+    try:
+        table = tomllib.loads(_TOKENS.sub(_as_toml, source))
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        shown = f": {source.splitlines()[int(line[1]) - 1].strip()[:80]}" if line else ""
+        raise ValueError(f"{path} is not valid TOML. {error}{shown}") from None
+    keys: dict[str, Any] = {}
+    try:
+        for key, value in table.items():
+            name = _KEYS.get(text.squeeze(key))
+            if name is None:
+                raise ValueError(f"unknown key {key!r}{suggest(key, _KEYS.values())}")
+            if name in keys:
+                raise ValueError(f"{name} is given twice, once as {key!r}")
+            keys[name] = value
+        return Study(**{"name": path.stem, **keys, "folder": path.parent})
+    except ValueError as error:
+        raise ValueError(f"{path}{_line_of(source, str(error))}: {error}") from None
+
+
+def _as_toml(match: re.Match[str]) -> str:
+    """TOML needs quotes around `5%` and `λ`, and plain spaces. People leave those out."""
+    return match["kept"] or (f'"{match["quoted"]}"' if match["quoted"] else " ")
+
+
+def _line_of(source: str, message: str) -> str:
+    """Where the key that a message names is set, if that is one place."""
+    named = re.match(
+        r"unknown key '(\w+)'|pricer \S+ has no option '(\w+)'|(\w+)(?: must|:)", message
+    )
+    key = named and text.squeeze(named[1] or named[2] or named[3])
+    places = [
+        f", line {number}, column {setting.start(1) + 1}"
+        for number, line in enumerate(source.split("\n"), start=1)
+        if (setting := re.match(r"\s*(\w+)\s*=", line))
+        and key in (name := text.squeeze(setting[1]), text.FIELD_NAMES.get(name))
+        and key
+    ]
+    return places[0] if len(places) == 1 else ""

@@ -1,0 +1,126 @@
+"""Text as editors and spreadsheets save it: encodings, spellings of names, forms of numbers."""
+
+import codecs
+import re
+import unicodedata
+from decimal import Decimal
+from pathlib import Path
+
+MODEL_FIELDS = ("spot", "rate", "sigma", "alpha", "lam", "dividend")
+OPTION_FIELDS = ("kind", "strike", "maturity", "barrier", "barrier_type")
+CASE_FIELDS = MODEL_FIELDS + OPTION_FIELDS
+WORD_FIELDS = ("kind", "barrier_type")
+
+_OTHER_NAMES = {
+    "spot": "s s0 z0 spotprice underlying underlyingprice stockprice",
+    "rate": "r interest interestrate riskfreerate",
+    "sigma": "σ vol volatility",
+    "alpha": "α",
+    "lam": "λ lambda",
+    "dividend": "δ q div dividends dividendyield dividendrate",
+    "kind": "type optiontype callput",
+    "strike": "k strikeprice",
+    "maturity": "t expiry timetomaturity",
+    "barrier": "h barrierlevel",
+    "barrier_type": "barriertype barrierkind",
+}
+FIELD_NAMES = {name: field for field, names in _OTHER_NAMES.items() for name in names.split()}
+FIELD_NAMES.update({field: field for field in CASE_FIELDS})
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
+_GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
+_NO_VALUE = ("", "none", "na", "n/a", "#n/a", "null", "-", "nan")
+
+
+def read_text(path: Path) -> str:
+    """The file's text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is a workbook or an archive, not text; save the sheet as CSV")
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif data.count(0) > len(data) / 4:
+        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+    else:
+        encodings = ["utf-8", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    raise ValueError(f"cannot tell the encoding of {path}; save it as UTF-8")
+
+
+def tidy(text: str) -> str:
+    """Text without padding or invisible marks, and with plain spaces, digits and dashes."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", re.sub("[\u200b-\u200f\u2060\ufeff]", "", text))
+        text = re.sub("[\u2010-\u2014\u2212]", "-", text)
+    return text.strip()
+
+
+def squeeze(name: str) -> str:
+    """A name without case, spaces or punctuation: `Barrier Type` and `S_0` lose theirs."""
+    return re.sub(r"[\s_\-/.]", "", tidy(name).casefold())
+
+
+def word(field: str, text: str) -> str | None:
+    """A kind or barrier type in its standard spelling; `None` where there is no barrier."""
+    parts = re.split(r"[\s_\-&]+", tidy(text).casefold())
+    if field == "kind":
+        return {"c": "call", "p": "put"}.get("_".join(parts), "_".join(parts))
+    if is_blank(text):
+        return None
+    return f"{parts[0]}-and-{parts[1]}" if len(parts) == 2 else "-".join(parts)
+
+
+def is_blank(text: str) -> bool:
+    return tidy(text).casefold() in _NO_VALUE
+
+
+def decimal_mark(text: str) -> str | None:
+    """The decimal mark that this number proves its file to use, if it proves one."""
+    digits = _bare(text).removesuffix("%")
+    marks = re.findall("[.,]", digits)
+    if not marks or re.fullmatch(_GROUPED % re.escape(marks[0]), digits):
+        return None
+    return str(marks[-1])
+
+
+def number(text: str, mark: str | None = ".") -> float:
+    """A number such as `5%`, `0,05` or `1,250.5`.
+
+    `mark` is the file's decimal mark, which decides `1,250`; `None` if the file does not show it.
+    """
+    digits = _bare(text)
+    percent = digits.endswith("%")
+    digits = digits.removesuffix("%")
+    own = decimal_mark(text)
+    if own is None and (found := re.findall("[.,]", digits)):
+        if len(found) > 1 or (found[0], mark) == (",", "."):
+            own = "." if found[0] == "," else ","
+        elif found[0] == mark or (found[0], mark) == (".", None):
+            own = found[0]
+        else:
+            raise ValueError(
+                f"{text.strip()!r} may be a fraction or a number of thousands; write it without "
+                "a thousands separator, and with the file's decimal mark"
+            )
+    whole, point, fraction = digits.rpartition(own) if own and own in digits else (digits, "", "")
+    if re.fullmatch(_GROUPED % ("[.]" if own == "," else ","), whole):
+        whole = re.sub("[.,]", "", whole)
+    digits = f"{whole}{point and '.'}{fraction}"
+    if not _PLAIN.fullmatch(digits):
+        raise ValueError(f"{text.strip()!r} is not a number")
+    return float(Decimal(digits).scaleb(-2 * percent))  # so that 7.3% is exactly 0.073
+
+
+def _bare(text: str) -> str:
+    text = re.sub(r"^([+-]?)[$€£']\s*|\s*[$€£]$|\s+(?=%)", r"\1", tidy(text))
+    return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)

@@ -1,0 +1,128 @@
+"""Numbers, times and cases as people read them, on a page or in a terminal."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from harness.analysis import PROBLEM
+from harness.study.text import CASE_FIELDS
+
+SYMBOLS = {
+    "spot": "Z₀",
+    "rate": "r",
+    "sigma": "σ",
+    "alpha": "α",
+    "lam": "λ",
+    "dividend": "δ",
+    "strike": "K",
+    "maturity": "T",
+    "beta": "β",
+}
+_UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+
+
+def number(value: float, digits: int = 6) -> str:
+    """`0.25`, `1000` or `1e-8`."""
+    mantissa, _, power = f"{value:.{digits}g}".partition("e")
+    return f"{mantissa}e{int(power)}" if power else mantissa
+
+
+def scientific(value: float) -> str:
+    """`3.2e-4` or `1e-3`, for errors."""
+    if 0.995 <= abs(value) < 1000:
+        return f"{float(f'{value:.2g}'):g}"
+    mantissa, _, power = f"{value:.1e}".partition("e")
+    return f"{mantissa.removesuffix('.0')}e{int(power)}" if power and value else f"{value:g}"
+
+
+def tolerance(value: float) -> str:
+    return scientific(value) if float(scientific(value)) == value else number(value)
+
+
+def duration(seconds: float, digits: int = 2) -> str:
+    seconds = float(f"{seconds:.{digits}g}")
+    unit, size = next((pair for pair in _UNITS if seconds >= pair[1]), _UNITS[-1])
+    return f"{seconds / size:,g} {unit}"
+
+
+def time_budget(seconds: float) -> str:
+    return duration(seconds, 6)
+
+
+def times(ratio: float) -> str:
+    if ratio < 10:
+        return f"{ratio:.2g}×"
+    return f"{float(f'{ratio:.2g}'):,.0f}×" if ratio < 1e6 else f"{scientific(ratio)}×"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    names = list(map(str, items))
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
+
+
+def setting(field: str, value: Any) -> str:
+    """`α = 0.7`, `call` or `no barrier`."""
+    if pd.isna(value):
+        return "no barrier" if field == "barrier_type" else ""
+    if isinstance(value, str):
+        return value.replace("_", " ")
+    return f"{SYMBOLS.get(field, field)} = {number(value)}"
+
+
+class Problems:
+    """Names for a study's problems, from the fields in which they differ."""
+
+    def __init__(self, cases: pd.DataFrame, betas: list[float]) -> None:
+        table = cases[["case", *CASE_FIELDS]].merge(pd.DataFrame({"beta": betas}), how="cross")
+        self.table = table.set_index(PROBLEM, drop=False).rename_axis([None, None])
+        self._betas = len(betas)
+        fields = (*CASE_FIELDS, "beta")
+        self.varying = [field for field in fields if table[field].nunique(dropna=False) > 1]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def name(self, case: int, beta: float) -> str:
+        row = self.table.loc[case, beta]
+        settings = ", ".join(filter(None, (setting(field, row[field]) for field in self.varying)))
+        return f"Case {case}: {settings}" if settings else f"Case {case}"
+
+    def shared(self) -> str:
+        row = self.table.iloc[0]
+        fixed = [field for field in CASE_FIELDS if field not in self.varying]
+        return ", ".join(setting(field, row[field]) for field in fixed if pd.notna(row[field]))
+
+    def where(self, rows: pd.DataFrame) -> str:
+        """A short, exact description of the problems that these rows belong to."""
+        inside = self.table.index.isin(pd.MultiIndex.from_frame(rows[PROBLEM]))
+        if inside.all():
+            return "everywhere"
+        chosen = self.table[inside]
+        few = chosen.case.nunique() < 3  # then a field that fits would be a coincidence
+        for field in [field for field in self.varying if field == "beta" or not few]:
+            column, values = self.table[field], chosen[field].drop_duplicates()
+            if values.isna().any() or column.isin(values).sum() != len(chosen):
+                continue
+            if len(values) <= 2:
+                return " or ".join(setting(field, value) for value in values)
+            if field in SYMBOLS and column.between(values.min(), values.max()).sum() == len(chosen):
+                return f"{number(values.min())} ≤ {SYMBOLS[field]} ≤ {number(values.max())}"
+        betas = chosen.groupby("case").beta.agg(tuple)
+        parts = [
+            self._cases(list(cases.index))
+            + (f" at β = {listing(map(number, own))}" if len(own) < self._betas else "")
+            for own, cases in betas.groupby(betas, sort=False)
+        ]
+        return "; ".join(parts[:4]) + (" and more" if len(parts) > 4 else "")
+
+    def _cases(self, numbers: list[int]) -> str:
+        fields = [field for field in self.varying if field != "beta"]
+        if len(fields) == 1 and fields[0] in SYMBOLS:
+            values = self.table.drop_duplicates("case").set_index("case")[fields[0]][numbers]
+            return f"{SYMBOLS[fields[0]]} = {listing(map(number, values))}"
+        return f"case{'s' * (len(numbers) > 1)} {listing(numbers)}"
