@@ -8,7 +8,7 @@ run: .venv/has-core
 	$(BIN)/pricerbench run
 
 test: .venv/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -1,15 +1,17 @@
 """The pricers against their rivals. Each ratio is measured side by side, on one thread."""
 
+import csv
 import itertools
 import math
-import subprocess
 import sys
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
 from scipy.linalg.lapack import dgttrf, dgttrs
 from scipy.stats import levy_stable
-from timing import best_times, duration, print_table
+from timing import best_times, duration, peak_memory
 
 from pricers import Model, Option, create
 from simulation import sample_clock, sample_stable
@@ -164,25 +166,24 @@ def tree_against_quantlib():
 
 
 def laplace_time():
-    case, pricer = (
-        (Model(100, 0.017, 0.387, 0.8, 3.95), Option("call", 117.9, 0.917)),
-        create("laplace"),
+    pricer = create("laplace")
+    with Path(__file__).parents[1].joinpath("tests", "reference_prices.csv").open() as file:
+        usual = [row for row in csv.DictReader(file) if row["group"] == "usual"]
+    cases = (
+        (
+            Model(*(float(row[k]) for k in ("spot", "rate", "sigma", "alpha", "lam", "dividend"))),
+            Option(row["kind"], float(row["strike"]), float(row["maturity"])),
+        )
+        for row in usual
     )
-    (seconds,) = best_times(lambda: pricer.price(*case))
-    return "`laplace`", "a usual call", duration(seconds), "< 0.3 ms", seconds < 3e-4
+    seconds = max(best_times(*(partial(pricer.price, *case) for case in cases), seconds=0.1))
+    detail = f"the slowest of {len(usual)} usual cases"
+    return "`laplace`", detail, duration(seconds), "< 0.3 ms", seconds < 3e-4
 
 
 def mc_memory():
-    script = (
-        "import psutil, threading, time\n"
-        "from pricers import Model, Option, create\n"
-        f"task = threading.Thread(target=create('mc', samples=10**7).price, args={EXAMPLE_3!r})\n"
-        "task.start(); peak = 0\n"
-        "while task.is_alive():\n"
-        "    peak = max(peak, psutil.Process().memory_info().rss); time.sleep(0.002)\n"
-        "print(peak)"
-    )
-    peak = int(subprocess.check_output([sys.executable, "-c", script])) / 1e6
+    script = f"from pricers import *; create('mc', samples=10**7).price{EXAMPLE_3!r}"
+    _, peak = peak_memory([sys.executable, "-c", script])
     return "`mc` with 1e7 samples", "whole process", f"{peak:.0f} MB", "< 300 MB", peak < 300
 
 
@@ -192,7 +193,3 @@ def rows():
     )
     yield from samplers()
     yield from (f() for f in (qmc_against_mc, tree_against_quantlib, laplace_time, mc_memory))
-
-
-if __name__ == "__main__":
-    sys.exit(print_table(rows()))

@@ -1,8 +1,13 @@
 """Side-by-side timing, and the table that the benchmarks print."""
 
+import subprocess
 import time
+from contextlib import suppress
 
+import psutil
 from threadpoolctl import threadpool_limits
+
+from harness import words
 
 
 def best_times(*calls, seconds=1.0, rounds=3):
@@ -22,15 +27,27 @@ def best_times(*calls, seconds=1.0, rounds=3):
     return best
 
 
+def peak_memory(command):
+    """A command's wall seconds, and the most megabytes that it and its children held together."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.05)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - start, peak / 1e6
+
+
 def duration(seconds):
-    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
-        if seconds >= size or unit == "ns":
-            return f"{seconds / size:.3g} {unit}"
+    return words.duration(seconds, 3)
 
 
 def print_table(rows):
     """Print rows of (work, detail, measured, target, met) as Markdown; return the exit status."""
-    print("| Work | Detail | Measured | Target |\n|---|---|---|---|")
+    print("\n| Work | Detail | Measured | Target |\n|---|---|---|---|")
     missed = 0
     for work, detail, measured, target, met in rows:
         print(

@@ -1,13 +1,19 @@
 """Tables as Markdown and as LaTeX, with users' text kept as text."""
 
 import re
+import unicodedata
 
 from harness.report.document import Table
 
+_GREEK = "alpha beta gamma delta epsilon eta theta kappa mu nu xi pi rho sigma tau phi psi omega"
+_LETTERS = {unicodedata.lookup(f"GREEK SMALL LETTER {name}"): name for name in _GREEK.split()}
+_SYMBOLS = _LETTERS | {"λ": "lambda", "µ": "mu", "Δ": "Delta", "×": "times", "±": "pm"}
+_SYMBOLS |= {"≤": "le", "≥": "ge", "≈": "approx", "∝": "propto"}
 _LATEX = str.maketrans(
     {
         **{mark: "\\" + mark for mark in "&%$#_{}"},
         **{mark: "{" + mark + "}" for mark in "[]*"},  # these would be read as arguments of \\
+        **{symbol: rf"$\{name}$" for symbol, name in _SYMBOLS.items()},
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
         "^": r"\textasciicircum{}",
@@ -18,15 +24,6 @@ _LATEX = str.maketrans(
         "–": "--",
         "₀": "$_0$",
         "−": "$-$",
-    }
-    | {
-        letter: rf"$\{name}$"
-        for letter, name in zip(
-            "αβγδεθκλμµνπρστφψωΔ×≤≥±≈",
-            "alpha beta gamma delta varepsilon theta kappa lambda mu mu nu pi rho sigma tau phi "  # noqa: SIM905
-            "psi omega Delta times le ge pm approx".split(),
-            strict=True,
-        )
     }
 )
 

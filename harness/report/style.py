@@ -118,9 +118,8 @@ def log_axis(
     step = math.ceil((last - first + 1) / (6 if which == "x" else 9))
     ticks = [10.0**power for power in range(last, first - 1, -step)]
     margin = 0.06 * (high - low)
-    axes.set(
-        **{f"{which}scale": "log", f"{which}lim": (10 ** (low - margin), 10 ** (high + margin))}
-    )
+    axes.set(**{f"autoscale{which}_on": False, f"{which}scale": "log"})
+    axes.set(**{f"{which}lim": (10 ** (low - margin), 10 ** (high + margin))})
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_ticks(ticks, [show(tick) for tick in ticks])
     axis.set_ticks([], minor=True)

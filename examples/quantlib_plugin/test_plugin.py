@@ -1,0 +1,5 @@
+from harness import check
+
+
+def test_conforms():
+    assert check("quantlib")

@@ -1,0 +1,76 @@
+import pytest
+from known import BUILT_IN, reference_rows
+from support import PLUGINS, plugin
+
+from harness import check
+from harness.cli import main
+from harness.conformance.cases import true_price
+
+
+def with_status(conformance, status):
+    return {finding.name for finding in conformance.findings if finding.status == status}
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_built_in_pricer_passes(name):
+    conformance = check({"use": name} | ({"samples": 2000} if name in ("mc", "crr") else {}))
+    assert conformance
+    assert with_status(conformance, "skip") <= {"error falls with budget"}
+
+
+@pytest.mark.parametrize(
+    ("fault", "failed", "spared"),
+    [
+        ("bias", "agreement with the reference", "beta-invariance"),
+        ("ignores lambda", "agreement with the reference", "untempered limit"),
+        ("calendar discount", "put-call parity", "classical limit"),
+        ("small error", "honest error estimate", "agreement with the reference"),
+        ("np.random.rand", "no global random state", "pickling"),
+        ("random.seed", "no global random state", "same value from the same seed"),
+        ("own generator", "same value from the same seed", "no global random state"),
+        ("backwards budget", "error falls with budget", "put-call parity"),
+        ("bump", "monotonicity in strike", "put-call parity"),
+        ("stepping", "beta-invariance", "classical limit"),
+        ("negative", "no-arbitrage bounds", "beta-invariance"),
+    ],
+)
+def test_a_planted_fault_fails_the_right_check(fault, failed, spared):
+    conformance = check(plugin("Planted", fault=fault))
+    assert not conformance
+    assert failed in with_status(conformance, "fail")
+    assert spared in with_status(conformance, "pass")
+
+
+def test_the_command_prints_the_input_and_the_expected_value(capsys):
+    assert main(["check", f"{PLUGINS}:Planted", "--set", "fault=bias"]) == 1
+    first = capsys.readouterr().out.splitlines()[0]
+    assert first.startswith("FAIL  agreement with the reference")
+    flags = first.partition("input: ")[2].split()
+    assert main(["price", *flags]) == 0
+    assert f"expected {float(capsys.readouterr().out.split()[0]):.8g}" in first
+
+
+def test_what_a_pricer_does_not_support_is_skipped():
+    conformance = check(plugin("CallsOnly"))
+    assert conformance
+    assert with_status(conformance, "skip") == {
+        *("classical limit", "put-call parity", "error falls with budget")
+    }
+
+
+@pytest.mark.parametrize(("fault", "word"), [("hangs in C", "timeout"), ("segfaults", "SIGSEGV")])
+def test_a_pricer_that_hangs_or_crashes_is_survived(fault, word):
+    conformance = check(plugin("Faulty", fault=fault, at=0.9), timeout=0.3)
+    assert word in conformance.findings[0].detail
+    assert "classical limit" in with_status(conformance, "pass")
+
+
+def test_a_pricer_that_cannot_be_pickled_or_even_loaded(tmp_path):
+    assert with_status(check(plugin("Locked")), "fail") == {"pickling"}
+    (tmp_path / "bad.py").write_text("import ctypes\nctypes.string_at(0)\n")
+    assert with_status(check(f"{tmp_path / 'bad.py'}:Any"), "fail") == {"loading"}
+
+
+def test_the_independent_true_prices_match_70_digit_ones():
+    rows = [row for row in reference_rows() if row[0].alpha == 0.5 and row[0].lam <= 1]
+    assert [true_price(row[:2])[0] for row in rows] == pytest.approx([rows[0][2]], rel=1e-13)

@@ -1,0 +1,44 @@
+"""The paper's tables. The slowest cells of its stepping sampler are left to `pricerbench paper`."""
+
+from dataclasses import replace
+
+import pytest
+
+import harness
+from harness.paper import printed, studies, tables
+
+STUDIES = studies.studies()
+
+
+def test_tables_1_to_3_match_but_for_two_prices():
+    found = tables.limits(harness.run(STUDIES["limits"], progress=False))
+    assert [len(table.frame) for table in found] == [24, 12, 20, 10, 6, 6]
+    missed = {table.name: table.frame.query("mark != 'matching'") for table in found}
+    assert {name for name, rows in missed.items() if len(rows)} == {
+        "table-1",
+        "table-1-differences",
+    }
+    rows = missed["table-1"][["alpha", "lam", "printed", "ours", "true"]].to_numpy()
+    assert rows[:, :2].tolist() == [[1e-11, 1e-10], [0.01, 1e-10]]
+    assert rows[:, 2:].round(2).tolist() == [[97.86, 100.06, 100.00], [58.86, 58.97, 58.95]]
+
+
+def test_tables_4_to_6_match_or_are_within_noise(monkeypatch):
+    monkeypatch.setattr(printed, "BETAS", printed.BETAS[2:])
+    kept = {name: [row[2:] for row in rows] for name, rows in printed.ERRORS.items()}
+    monkeypatch.setattr(printed, "ERRORS", kept)
+    results = harness.run(replace(STUDIES["stepping"], betas=printed.BETAS), progress=False)
+    fd, mc, crr = (table.frame for table in tables.errors(results))
+    assert (fd.ours - fd.printed).abs().max() <= 0.03
+    assert fd.true_error[0] == pytest.approx(7.1, abs=0.05)
+    assert "not reproduced" not in {*mc.mark, *crr.mark}
+    assert mc.ours[5] == pytest.approx(436.89, abs=0.03)
+
+
+def test_marks():
+    assert tables.to_last_digit("17.20", 17.214) == "matching"
+    assert tables.to_last_digit("17.20", 17.216) == "not reproduced"
+    assert tables.to_last_digit("1.35%", 0.0136) == "matching"
+    assert tables.to_last_digit("9.3e-9", 9.5e-9) == "not reproduced"
+    marks = [tables.within_noise(5, ours, 1, 5) for ours in (5.02, 9, 10)]
+    assert marks == list(tables.MARKS)

@@ -1,0 +1,162 @@
+"""Nothing is lost, and nothing stale is kept."""
+
+import os
+import shutil
+import signal
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import psutil
+import pytest
+from support import gone, plugin, start, stored_cells, study, study_text, values, wait_until
+
+import harness
+from harness.caveats import caveats
+from harness.execution import environment
+from pricers import Pricer, Quote
+
+LONG = {"pricers": [plugin("Slow")], "alpha": [0.5, 0.6], "repeats": 20}
+VERSION_1 = Path(__file__).with_name("store_v1")
+
+
+def run(study, folder, **flags):
+    return harness.run(study, folder, flags.pop("jobs", 1), report=False, progress=False, **flags)
+
+
+@pytest.fixture(scope="module")
+def uninterrupted():
+    return values(run(study(**LONG), None, jobs=2))
+
+
+def begin(folder, keys=LONG, **settings):
+    (folder / "study.toml").write_text(study_text(**keys))
+    return start("run", "study.toml", "--out", "out", "--no-report", cwd=folder, **settings)
+
+
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_a_stopped_run_resumes_to_the_same_values(tmp_path, uninterrupted, how, status):
+    process, out = begin(tmp_path, start_new_session=True), tmp_path / "out"
+    wait_until(lambda: stored_cells(out) >= 2)
+    workers = psutil.Process(process.pid).children(recursive=True)
+    os.killpg(process.pid, how)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == status
+    assert workers
+    wait_until(lambda: all(map(gone, workers)))
+    partial = harness.load(out)
+    assert "unfinished" in caveats(partial)[0]
+    resumed = run(tmp_path / "study.toml", out, jobs=2)
+    assert values(resumed) == uninterrupted
+    assert (resumed.frame.run == 1).sum() == len(partial.cells)
+
+
+def test_a_second_run_is_refused_and_a_stuck_worker_dies_with_its_owner(tmp_path):
+    flag = tmp_path / "stuck"
+    process = begin(tmp_path, {"pricers": [plugin("Stuck", flag=str(flag))]})
+    wait_until(flag.exists)
+    workers = psutil.Process(process.pid).children(recursive=True)
+    with pytest.raises(ValueError, match="another run is using"):
+        run(study(["laplace"]), tmp_path / "out", fresh=True)
+    process.kill()
+    process.wait()
+    wait_until(lambda: all(map(gone, workers)))
+    assert workers
+
+
+def test_a_full_disk_loses_nothing(tmp_path, uninterrupted):
+    resource = pytest.importorskip("resource")
+    limit = 150_000, 150_000
+    process = begin(tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit))
+    error = process.communicate()[1]
+    assert process.returncode == 2
+    assert "Is the disk full?" in error
+    assert "Traceback" not in error
+    assert 0 < stored_cells(tmp_path / "out") < 40
+    assert values(run(tmp_path / "study.toml", tmp_path / "out", jobs=2)) == uninterrupted
+
+
+def test_only_new_cells_are_computed_whatever_the_order(tmp_path):
+    mc = {"use": "mc", "samples": 10}
+    run(study([mc, "laplace"], alpha=[0.5, 0.6]), tmp_path)
+    frame = run(study(["laplace", "qmc", mc | {"label": "new"}], [0.7, 0.6, 0.5]), tmp_path).frame
+    assert (frame.run == 2).tolist() == ((frame.alpha == 0.7) | (frame.pricer == "qmc")).tolist()
+    narrow = run(study([mc], alpha=0.6), tmp_path).frame
+    assert narrow[["pricer", "alpha", "run"]].to_numpy().tolist() == [["mc", 0.6, 1]]
+
+
+def test_editing_a_plug_in_or_its_helper_recomputes_its_cells_alone(tmp_path):
+    code = (
+        "import helper\nfrom pricers import Pricer, Quote\n"
+        "class Mine(Pricer):\n    def price(self, m, o, rng): return Quote(helper.X + %d)\n"
+    )
+    (tmp_path / "study.toml").write_text(study_text(["mine.py:Mine", "laplace"]))
+    for own, helper, expected_run in ((10, 1, 1), (10, 2, 2), (20, 2, 3), (20, 2, 3)):
+        (tmp_path / "mine.py").write_text(code % own)
+        (tmp_path / "helper.py").write_text(f"X = {helper}\n")
+        frame = run(tmp_path / "study.toml", tmp_path / "out").frame
+        assert (frame.value[0], frame.run.tolist()) == (own + helper, [expected_run, 1])
+
+
+def test_redefining_a_notebooks_pricer_recomputes_it(tmp_path):
+    def define(answer):
+        class Local(Pricer):
+            def price(self, model, option, rng=None):
+                return Quote(answer)
+
+        return study([Local()])
+
+    rows = [run(define(answer), tmp_path).frame.iloc[0] for answer in (1, 1, 2)]
+    assert [(row.value, row.run) for row in rows] == [(1, 1), (1, 1), (2, 3)]
+
+
+def test_a_failed_cell_is_a_result_until_a_retry_is_asked_for(tmp_path):
+    failing = study([plugin("Faulty")], alpha=[0.6, 0.7])
+    run(failing, tmp_path)
+    assert run(failing, tmp_path).frame.run.tolist() == [1, 1]
+    assert run(failing, tmp_path, retry_failed=True).frame.run.tolist() == [3, 1]
+
+
+@pytest.mark.parametrize(
+    ("what", "other", "named"),
+    [("machine", "elsewhere", "the machine"), ("software", {"numpy": "0.1"}, "numpy")],
+)
+def test_another_machine_or_version_is_never_mixed_in_silently(
+    tmp_path, monkeypatch, what, other, named
+):
+    run(study(["laplace"]), tmp_path)
+    monkeypatch.setattr(environment, what, lambda: other)
+    wider = study(["laplace"], alpha=[0.7, 0.8])
+    with pytest.raises(ValueError, match=f"holds results from .*{named}.*--fresh"):
+        run(wider, tmp_path)
+    assert what in " ".join(caveats(run(wider, tmp_path, allow_mixed=True)))
+
+
+def test_fresh_sets_the_old_store_aside(tmp_path):
+    shutil.copy(VERSION_1 / "results.sqlite", tmp_path)
+    assert len(run(study(["laplace"]), tmp_path, fresh=True).frame) == 1
+    assert (
+        values(harness.load(tmp_path / "previous-1")).keys()
+        == values(harness.load(VERSION_1)).keys()
+    )
+
+
+def test_a_newer_store_is_refused_untouched(tmp_path):
+    path = Path(shutil.copy(VERSION_1 / "results.sqlite", tmp_path))
+    with closing(sqlite3.connect(path)) as connection:
+        connection.execute("PRAGMA user_version = 2")
+    before = path.read_bytes()
+    for attempt in (harness.load, lambda out: run(study(["laplace"]), out, fresh=True)):
+        with pytest.raises(ValueError, match="format version 2, newer"):
+            attempt(tmp_path)
+    assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
+
+
+def test_the_version_1_store_opens_whole():
+    results = harness.load(VERSION_1)
+    frame = results.frame
+    assert frame.status.value_counts().to_dict() == {"ok": 14, "failed": 2}
+    assert frame.samples[frame.pricer == "mc"].tolist() == [100, 100, 400, 400] * 2
+    assert frame.reference[frame.alpha == 0.7].tolist() == pytest.approx([1.770353892308183] * 8)
+    assert (frame.seconds[frame.status == "ok"] > 0).all()
+    assert results.tables()["trouble"].message.str.contains("ZeroDivisionError").any()

@@ -1,0 +1,125 @@
+"""Studies, made-up results and real processes for the harness's tests."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+from harness import Study, load, store
+from harness.cells import Cell, Outcome, Record
+from harness.execution.environment import describe_run
+from harness.plan import Contender, Plan
+from harness.results import read
+
+PLUGINS = Path(__file__).with_name("plugins.py")
+MODEL = {"spot": 100, "rate": 0.05, "sigma": 0.3, "alpha": 0.7, "lam": 1}
+OPTION = {"kind": "call", "strike": 100, "maturity": 1}
+COMMAND = [sys.executable, "-m", "harness"]
+
+
+def study(pricers, alpha=0.7, **keys):
+    return Study(pricers=pricers, **{"model": MODEL | {"alpha": alpha}, "option": OPTION} | keys)
+
+
+def study_text(pricers, alpha=0.7, **keys):
+    tables = [("", keys), ("[model]", MODEL | {"alpha": alpha}), ("[option]", OPTION)]
+    tables += [("[[pricers]]", p if isinstance(p, dict) else {"use": p}) for p in pricers]
+    return "".join(
+        f"{heading}\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        for heading, table in tables
+    )
+
+
+def plugin(name, /, **options):
+    return {"use": f"{PLUGINS}:{name}", **options}
+
+
+def values(results):
+    keys = ["pricer", "alpha", "beta", "budget", "repeat"]
+    return results.frame.set_index(keys).value.to_dict()
+
+
+def start(*arguments, **settings):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes, **settings)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+
+
+def stored_cells(folder):
+    try:
+        return len(load(folder).cells)
+    except ValueError:
+        return 0
+
+
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def with_path(folder):
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def made_up(
+    answer,
+    pricers=("a",),
+    alphas=(0.7,),
+    budgets=(1,),
+    betas=(1,),
+    repeats=1,
+    random=(),
+    reference=(10.0, 1e-12),
+    machine="one machine",
+    folder=None,
+    **plan_keys,
+):
+    """Results in which `answer(label, alpha, beta, budget, repeat)` gives each cell's outcome."""
+    contenders = [Contender(label, label, label, {}, label in random) for label in pricers]
+    cases = {
+        str(a): [100.0, 0.05, 0.3, a, 1.0, 0.0, "call", 100.0, 1.0, None, None] for a in alphas
+    }
+    searched = {"time_budgets": [], "tolerances": []} | plan_keys
+    plan = Plan(
+        *("made up", 0, repeats, 60.0, list(map(float, betas)), [] if plan_keys else list(budgets)),
+        pricers=contenders,
+        reference=Contender("truth", "truth", "truth", {}, False),
+        cases=cases,
+        **searched,
+    )
+    truth = Outcome("ok", "", "{}", *reference) if reference else Outcome("failed", "no luck")
+    with store.writing(folder) as kept:
+        kept.begin(plan, describe_run(1, None) | {"load": 0})
+        kept.connection.execute("BEGIN")
+        for alpha in alphas:
+            kept.add(Record(Cell("truth", str(alpha), 1, 1, 0), truth, 60, "w", machine))
+            for pricer in contenders:
+                for beta in betas:
+                    for budget in budgets:
+                        for repeat in range(plan.repeats_of(pricer)):
+                            cell = Cell(pricer.key, str(alpha), beta, budget, repeat)
+                            outcome = answer(pricer.label, alpha, beta, budget, repeat)
+                            if outcome and outcome.options is None:
+                                outcome = outcome._replace(options=json.dumps({"n": budget}))
+                            if outcome:
+                                kept.add(Record(cell, outcome, 60, "w", machine))
+        kept.connection.execute("COMMIT")
+        return read(kept)
+
+
+def off_by(error, seconds=1e-3, stated=None, spread=0.02, message=""):
+    """The outcome whose relative error is `error`, against the usual reference of 10."""
+    value, stated = 10 * (1 + error), stated and 10 * stated
+    return Outcome("ok", message, None, value, stated, seconds, seconds, seconds, spread, 7)
