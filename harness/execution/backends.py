@@ -110,9 +110,10 @@ def _outcome(job: Job, sandbox: Sandbox) -> Outcome:
     def call(function: Callable[..., Any]) -> Any:
         return sandbox.call(job.parcel, function, (job.task,), job.task.timeout)
 
-    options = None
+    setting = job.parcel.key, job.task.budget
     try:
-        options = call(measure.resolved_options)  # known even if the worker then dies
+        if setting not in sandbox.options:  # so that they are known even if the worker then dies
+            sandbox.options[setting] = call(measure.resolved_options)
         if not job.is_reference and job.parcel.key not in sandbox.warm:
             trial: Outcome = call(measure.warm_up)
             if trial.status != "ok":
@@ -120,7 +121,7 @@ def _outcome(job: Job, sandbox: Sandbox) -> Outcome:
             sandbox.warm.add(job.parcel.key)
         outcome: Outcome = call(measure.reference if job.is_reference else measure.measure)
     except Fault as fault:
-        return Outcome(fault.status, str(fault), options)
+        return Outcome(fault.status, str(fault), sandbox.options.get(setting))
     return outcome
 
 

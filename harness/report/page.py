@@ -1,20 +1,16 @@
 """Writing a document: one self-contained page, and each figure and table as files."""
 
 import base64
-import io
 import re
-import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from harness.files import replacing, write_csv, write_text
 from harness.report import markup
 from harness.report.document import Document, Listing, Notice, Table
-from harness.report.style import house_style
+from harness.report.rendering import render_all
 
 PAGE_ROWS, PAGE_LINES = 250, 300  # the saved files hold the rest
 _MANIFEST = ".report-files"
@@ -23,12 +19,10 @@ _OURS = re.compile(r"(figures|tables)/[\w.+-]+")
 
 def publish(document: Document, folder: Path) -> Path:
     written, pictures = [], {}
-    for plot in document.plots():
-        for suffix, data in _renderings(plot.draw()):
-            if suffix == "svg":
-                pictures[plot.name] = base64.b64encode(data).decode()
-                continue
-            written.append(f"figures/{plot.name}.{suffix}")
+    for name, files in render_all(document.plots()).items():
+        pictures[name] = base64.b64encode(files.pop("svg")).decode()
+        for suffix, data in files.items():
+            written.append(f"figures/{name}.{suffix}")
             with replacing(folder / written[-1]) as draft:
                 draft.write_bytes(data)
     for table in document.tables():
@@ -43,16 +37,6 @@ def publish(document: Document, folder: Path) -> Path:
     write_text(folder / "report.html", _html(document, pictures))
     _remove_outdated(folder, written)
     return folder / "report.html"
-
-
-def _renderings(figure: Figure) -> Iterator[tuple[str, bytes]]:
-    for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None}), ("svg", {"Date": None})):
-        data = io.BytesIO()
-        with house_style(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables show it
-            figure.savefig(data, format=suffix, dpi=200, metadata=metadata)
-            figure.set_layout_engine(None)  # the first rendering has settled the layout
-        yield suffix, data.getvalue()
 
 
 def _html(document: Document, pictures: dict[str, str]) -> str:

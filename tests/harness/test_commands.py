@@ -125,7 +125,7 @@ def test_installed_plug_ins_run_and_broken_or_clashing_ones_are_named(tmp_path, 
     assert "BROKEN" not in lines["tiny"]
     assert "tiny_lib:Tiny must be named in full" in lines["clash:"]
     assert "quickstart" in lines
-    with pytest.raises(ValueError, match="clash .* use one of .*other:Tiny"):
+    with pytest.raises(ValueError, match=r"clash .* use one of .*other:Tiny"):
         create("twice")
     frame = harness.run(study(["tiny", "tiny_lib:Tiny"], [0.4, 0.5]), jobs=2, progress=False).frame
     assert frame.value.tolist() == [0.4, 0.5] * 2

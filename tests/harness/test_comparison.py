@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from support import made_up, off_by
@@ -10,7 +12,7 @@ GRID = {"alphas": (0.5, 0.6, 0.7), "budgets": (1, 4, 16), "repeats": 5, "random"
 
 
 def noisy_run(seed, change=lambda label, alpha, outcome: outcome, **keys):
-    """Times that scatter by 15% with rare bursts, and errors that are random where they should be."""
+    """Times that scatter by 15% with rare bursts, and random errors for random pricers."""
     rng = np.random.default_rng(seed)
 
     def answer(label, alpha, beta, budget, repeat):
@@ -37,7 +39,7 @@ def found(comparison):
 @pytest.mark.parametrize("repeats", [1, 5])
 def test_noise_is_not_a_regression(repeats):
     runs = [noisy_run(seed, repeats=repeats) for seed in range(9)]
-    assert [found(compare(a, b)) for a, b in zip(runs, runs[1:], strict=False)] == [[]] * 8
+    assert [found(compare(a, b)) for a, b in pairwise(runs)] == [[]] * 8
 
 
 @pytest.mark.parametrize("victim", ["fd", "mc", "mute"])

@@ -2,8 +2,11 @@
 
 import os
 import shutil
+from contextlib import closing
+from dataclasses import replace
 from itertools import combinations
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +16,8 @@ from support import made_up, off_by
 
 from harness.cells import Outcome
 from harness.cli import main
-from harness.report import style
+from harness.execution.sandbox import SandboxPool
+from harness.report import rendering, style
 
 NASTY = "<b>a_b & $c$"
 LABELS = [NASTY, "_under|score", "=1+1"]
@@ -161,3 +165,17 @@ def test_each_pricer_has_its_own_look_and_a_built_in_one_keeps_it():
     assert len(set(many.values())) == 30
     assert len({look.colour for look in list(many.values())[:12]}) == 12
     assert many["p0"] == style.looks({"mc": "mc", "grid": "fd"})["grid"]
+
+
+def test_plots_drawn_by_a_helper_process_are_the_same_files(monkeypatch):
+    plot = made_up(answer)._document(None).plots()[0]
+    expected = rendering.render(plot, 42)
+    with closing(SandboxPool()) as pool, pool.lend() as sandbox:
+        assert sandbox.call(None, rendering.render, (plot, 42), 60) == expected
+    monkeypatch.setattr(rendering, "cpu_count", lambda **_: 2)
+    monkeypatch.setattr(rendering, "_PLOTS_PER_PROCESS", 1)
+    monkeypatch.setitem(matplotlib.rcParams, "pdf.fonttype", 42)
+    for seconds in (60, 0):  # at 0 the helper is killed, and no plot may be lost with it
+        monkeypatch.setattr(rendering, "_SECONDS_PER_PLOT", seconds)
+        drawn = rendering.render_all([replace(plot, name=name) for name in "abc"])
+        assert drawn == dict.fromkeys("abc", expected)
