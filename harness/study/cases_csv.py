@@ -118,7 +118,8 @@ def _columns(place: str, header: list[str]) -> tuple[dict[str, int], list[str]]:
     for index, heading in ignored:
         stem = re.sub(r"[(\[].*", "", text.squeeze(heading))
         near = get_close_matches(stem, missing, n=1, cutoff=0.8)
-        if near or stem == "?":  # a Greek letter saved in a Western code page becomes `?`
+        # Saved in a Western code page, `λ` becomes `?`. Saved in a Greek one, it reads as `ë`.
+        if near or stem in ("?", "á", "ä", "ë", "ó"):
             guess = missing[near[0]] if near else "a Greek letter that was lost in saving"
             raise ValueError(
                 f"{place}, column {index + 1}: {heading!r} may mean {guess}; "

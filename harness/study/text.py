@@ -41,20 +41,27 @@ def read_text(path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or an archive, not text; save the sheet as CSV")
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        encoding = "utf-16"
     elif data.count(0) > len(data) / 4:
-        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
     else:
-        encodings = ["utf-8", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-    raise ValueError(f"cannot tell the encoding of {path}; save it as UTF-8")
+        encoding = "utf-8"
+    try:
+        text = _western(data) if encoding == "utf-8" else data.decode(encoding)
+    except UnicodeDecodeError:
+        raise ValueError(f"cannot tell the encoding of {path}; save it as UTF-8") from None
+    return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _western(data: bytes) -> str:
+    """UTF-8, and Windows-1252 for the bytes that are not. One stray byte must not garble a `λ`."""
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
+        data.decode(errors="surrogateescape"),
+    )
 
 
 def tidy(text: str) -> str:

@@ -43,6 +43,7 @@ FORMS = {
     "thousands": PLAIN.replace("1250.5", '"1,250.5"').encode(),
     "extra columns": re.sub("(?m)^(?=.)", "note,", PLAIN).encode(),
     "usual names": ("Type,S0,K,T,r,vol,α,λ,Barrier,Barrier Type\n" + BODY).encode(),
+    "mixed encodings": "Café\n".encode("cp1252") + PLAIN.replace("lam", "λ").encode(),
     "lambda": PLAIN.replace("lam", "lambda").encode(),
 }
 
@@ -66,6 +67,7 @@ def test_every_form_of_a_cases_file_gives_the_same_cases(tmp_path, form):
         (PLAIN.replace("0.23", ""), r"line 2, column 8 \(lam\): lam is missing"),
         (PLAIN.replace("lam", "lamda"), "line 1, column 8: 'lamda' may mean lam"),
         (PLAIN.replace("lam", "?"), "line 1, column 8: .* Greek letter"),
+        (PLAIN.replace("lam", "λ").encode("cp1253"), "line 1, column 8: .* Greek letter"),
         (PLAIN.replace("lam", "vol"), "line 1: column 6 .* column 8 .* both mean sigma"),
         ('spot,strike\n100,"1,250"\n', r"line 2, column 2 \(strike\): '1,250' may be a fraction"),
         (HEADER, "has a header on line 1 but no cases"),
