@@ -19,6 +19,7 @@ SYMBOLS = {
     "maturity": "T",
     "beta": "β",
 }
+_LONGEST_PLACE = 90  # characters; a longer list of problems is summed up
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
 
 
@@ -74,6 +75,13 @@ def setting(field: str, value: Any) -> str:
     return f"{SYMBOLS.get(field, field)} = {number(value)}"
 
 
+def _span(field: str, values: pd.Series) -> str:
+    low, high = values.min(), values.max()
+    return (
+        f"{number(low)} ≤ {SYMBOLS[field]} ≤ {number(high)}" if low < high else setting(field, low)
+    )
+
+
 class Problems:
     """Names for a study's problems, from the fields in which they differ."""
 
@@ -98,7 +106,7 @@ class Problems:
         return ", ".join(setting(field, row[field]) for field in fixed if pd.notna(row[field]))
 
     def where(self, rows: pd.DataFrame) -> str:
-        """A short, exact description of the problems that these rows belong to."""
+        """The problems that these rows belong to: exactly if that is short, or else loosely."""
         inside = self.table.index.isin(pd.MultiIndex.from_frame(rows[PROBLEM]))
         if inside.all():
             return "everywhere"
@@ -111,18 +119,33 @@ class Problems:
             if len(values) <= 2:
                 return " or ".join(setting(field, value) for value in values)
             if field in SYMBOLS and column.between(values.min(), values.max()).sum() == len(chosen):
-                return f"{number(values.min())} ≤ {SYMBOLS[field]} ≤ {number(values.max())}"
+                return _span(field, values)
         betas = chosen.groupby("case").beta.agg(tuple)
         parts = [
             self._cases(list(cases.index))
             + (f" at β = {listing(map(number, own))}" if len(own) < self._betas else "")
             for own, cases in betas.groupby(betas, sort=False)
         ]
-        return "; ".join(parts[:4]) + (" and more" if len(parts) > 4 else "")
+        exact = "; ".join(parts)
+        short = len(exact) <= _LONGEST_PLACE and " more" not in exact
+        return exact if short else self._loosely(chosen)
+
+    def _loosely(self, chosen: pd.DataFrame) -> str:
+        """How many problems, and the range of the field that narrows them down most."""
+        text = count(len(chosen), "problem")
+        shares = {
+            field: self.table[field].between(chosen[field].min(), chosen[field].max()).mean()
+            for field in self.varying
+            if field in SYMBOLS and chosen[field].notna().all()
+        }
+        field = min(shares, key=shares.__getitem__, default=None)
+        if field is None or shares[field] > 0.9:
+            return f"{text}, scattered"
+        return f"{text}, all at {_span(field, chosen[field])}"
 
     def _cases(self, numbers: list[int]) -> str:
         fields = [field for field in self.varying if field != "beta"]
         if len(fields) == 1 and fields[0] in SYMBOLS:
             values = self.table.drop_duplicates("case").set_index("case")[fields[0]][numbers]
-            return f"{SYMBOLS[fields[0]]} = {listing(map(number, values))}"
-        return f"case{'s' * (len(numbers) > 1)} {listing(numbers)}"
+            return f"{SYMBOLS[fields[0]]} = {listing(map(number, values), 24)}"
+        return f"case{'s' * (len(numbers) > 1)} {listing(numbers, 24)}"

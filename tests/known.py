@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy.special import erfcx
 
-from pricers import Model, Option
+from pricers import Model, Option, registry
 
-BUILT_IN = ["fd", "mc", "crr", "laplace", "fd-cq", "qmc"]
+BUILT_IN = list(registry.BUILT_IN)
 EXAMPLE_3 = Model(spot=2, rate=1, sigma=1, alpha=0.7, lam=1), Option("call", 1, 1)
 EXAMPLE_3_PRICE = 1.770353892308183
 

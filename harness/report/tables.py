@@ -70,7 +70,8 @@ def bias(random: pd.DataFrame, problems: Problems) -> Table:
     ]
     caption = (
         "Noise and |bias| are medians over all problems and budgets. A point is biased when a "
-        "t-test at the 0.1% level finds more mean error than its noise explains."
+        "t-test at the 0.1% level finds more mean error than its noise explains. "
+        "One point in a thousand fails that by chance."
     )
     return Table.of("bias", "Each random pricer's mean error and scatter", caption, rows, columns)
 

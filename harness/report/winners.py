@@ -75,7 +75,10 @@ def changes(accuracy: list[Race], time: list[Race], problems: Problems) -> Table
         *(Column("target", "Target"), PRICER, Column("wins", "Wins", WHOLE)),
         *(Column("where", "Where"), _LEAD),
     ]
-    caption = "Lead is the median over the problems won. A lead near 1× is a tie within noise."
+    caption = (
+        "Lead is the median over the problems won. A lead near 1× is a tie within noise. "
+        "tables/winners.csv lists every problem."
+    )
     return Table.of("winner-changes", "Where the winner changes", caption, rows, columns)
 
 

@@ -6,6 +6,7 @@ from support import made_up, off_by
 
 from harness import analysis, words
 from harness.cells import Outcome
+from harness.words import Problems
 
 
 def table(rows, **keys):
@@ -89,6 +90,14 @@ def test_the_verdict_names_each_winner_and_where_it_wins():
     assert changes["where"].tolist() == ["0.4 ≤ α ≤ 0.6", "α = 0.7, 0.8"]
     assert tables["most-accurate"].time_budget.tolist() == [1e-3, 1e-2]
     assert tables["trouble"].iloc[0].tolist() == ["b", "failed", 1, "α = 0.8", "no"]
+
+
+def test_a_long_list_of_problems_is_summed_up():
+    results = made_up(lambda *_: off_by(0.1), alphas=[k / 100 for k in range(1, 101)])
+    where, points = Problems(results.cases, [1.0]).where, results.points
+    assert where(points.iloc[::2]) == "50 problems, scattered"
+    assert where(points.iloc[10:50:2]) == "20 problems, all at 0.11 ≤ α ≤ 0.49"
+    assert where(points.iloc[10:50]) == "0.11 ≤ α ≤ 0.5"
 
 
 def test_the_cost_of_a_digit_is_not_flattered_by_problems_left_unsolved():
