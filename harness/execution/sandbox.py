@@ -32,6 +32,9 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+# Left alone, glibc decides from earlier calls whether to hand freed arrays back to the system, and
+# Dask tells it always to. That can triple a pricer's time, so the limits are fixed at its highest.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 _WORKER = """
 import sys
 if sys.argv[1] not in sys.path:
@@ -195,7 +198,7 @@ def _spawn(*arguments: str, quiet: bool = False) -> "subprocess.Popen[bytes]":
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL if quiet else subprocess.PIPE,
         stderr=subprocess.DEVNULL if quiet else None,
-        env=os.environ | _ONE_THREAD,
+        env=os.environ | _ONE_THREAD | _KEEP_MEMORY,
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )

@@ -1,11 +1,15 @@
-"""The timer against a clock that the pricer itself moves, so that no test depends on speed."""
+"""Timing, judged by counts and by a clock that the pricer moves, so no test depends on speed."""
 
 import itertools
+import platform
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from known import EXAMPLE_3
+from support import study
 
+import harness
 from harness.execution import measure
 from pricers import Pricer, Quote
 
@@ -50,3 +54,17 @@ def test_a_slow_call_runs_once_and_the_value_is_the_first_calls(timed):
 def test_noisy_samples_are_extended_and_the_spread_is_kept(timed):
     outcome = timed(itertools.cycle([1e-3, 2e-3, 3e-3]))
     assert (outcome.calls, outcome.spread) == (21, pytest.approx(1))
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_freed_arrays_are_reused_even_under_dasks_allocator_setting(monkeypatch):
+    class PageFaults(Pricer):
+        def price(self, model, option, rng=None):
+            import resource
+
+            before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+            np.ones(400_000)  # 781 pages
+            return Quote(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
+    assert harness.run(study([PageFaults()]), jobs=1, progress=False).frame.value[0] < 50
