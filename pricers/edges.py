@@ -10,6 +10,7 @@ from pricers.payoff import Payoff, breached, knocks_in
 from simulation.transform import psi_inverse
 
 MAX_LOG_GROWTH = 680  # a double ends at e^709
+_LARGEST = {"maturity": 1e60, "sigma": 1e30, "rate": 1e60, "dividend": 1e60}
 
 
 def guarded(method: Callable[[Model, Option], Quote], model: Model, option: Option) -> Quote:
@@ -23,8 +24,13 @@ def guarded(method: Callable[[Model, Option], Quote], model: Model, option: Opti
         option = replace(option, barrier=None, barrier_type=None)
     if option.maturity == 0:
         return Quote(0.0 if knocks_in(option) else _intrinsic(model, option), 0.0)
-    if model.sigma > 1e100:
-        raise ValueError(f"sigma={model.sigma:g} is too large: its square overflows a double")
+    for name, limit in _LARGEST.items():
+        size = getattr(option if name == "maturity" else model, name)
+        if abs(size) > limit:
+            raise ValueError(
+                f"{name}={size:g} is over {limit:g} in size, past which doubles lose the price; "
+                "measure time in another unit"
+            )
     if min(model.rate, model.dividend) < 0:
         growth = Payoff.of(model, option).growth(model.sigma)
         exponent = psi_inverse(model.alpha, model.lam, growth) * option.maturity

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from known import BUILT_IN, EXAMPLE_3, scale
 
-from pricers import Model, Option, Quote, create, expected_discount
+from pricers import Model, Option, Quote, create, expected_discount, rescale
 from pricers.contracts import KINDS
 
 MODEL, CALL = Model(100, 0.05, 0.25, 0.7, 0.5, 0.01), Option("call", 105, 1)
@@ -93,6 +93,16 @@ def test_deep_out_of_the_money(price, kind, strike):
 def test_price_scales_with_spot_and_strike(price, unit):
     scaled = price(replace(MODEL, spot=100 * unit), replace(CALL, strike=105 * unit))
     assert scaled.value == pytest.approx(unit * price(MODEL, CALL).value, rel=1e-9)
+
+
+@pytest.mark.parametrize("alpha", [0.7, 1])
+def test_an_extreme_unit_of_time_gives_the_same_price_or_is_refused(price, alpha):
+    case = replace(MODEL, alpha=alpha), CALL
+    for beta in (1e-58, 1e58):
+        assert price(*rescale(*case, beta)).value == pytest.approx(price(*case).value, rel=1e-8)
+    for beta in (1e-200, 1e200):
+        with pytest.raises(ValueError, match="measure time in another unit"):
+            price(*rescale(*case, beta))
 
 
 def test_a_price_too_large_for_a_double_is_refused(price):
