@@ -127,6 +127,8 @@ class Planted(Pricer):
         fault = self.fault
         if fault == "ignores lambda":
             model = replace(model, lam=0)
+        elif fault == "unsigned rate":
+            model = replace(model, rate=abs(model.rate))
         elif fault == "np.random.rand":
             rng = np.random.default_rng(int(1e9 * np.random.rand()))  # noqa: NPY002
         elif fault == "random.seed":

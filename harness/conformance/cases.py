@@ -19,6 +19,13 @@ CLASSICAL = [replace(_BASE, alpha=1, lam=lam) for lam in (0, 2)]
 UNTEMPERED = [replace(_BASE, alpha=0.5, lam=0), replace(_BASE, lam=0), replace(_BASE, lam=1e-12)]
 # A pricer may cover only a limit of the model. The general checks then use that limit.
 ALL_MODELS = [*MODELS, UNTEMPERED[0], CLASSICAL[0]]
+# What `contracts` leaves out: the other barrier types, a digital with a barrier, a negative rate.
+CORNERS = [
+    (_BASE, Option("call", 90, 1, 115, "up-and-in")),
+    (_BASE, Option("call", 90, 1, 75, "down-and-out")),
+    (_BASE, Option("digital_put", 110, 1, 140, "up-and-out")),
+    (replace(_BASE, rate=-0.03), Option("put", 120, 1)),
+]
 
 
 def contracts(models: list[Model]) -> list[Case]:

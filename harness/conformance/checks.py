@@ -43,7 +43,7 @@ def _some(pricer: Subject, count: int) -> list[Case]:
 
 
 def reference(pricer: Subject) -> Iterator[Case]:
-    return _agrees(pricer, contracts(cases.MODELS))
+    return _agrees(pricer, [*contracts(cases.MODELS), *cases.CORNERS])
 
 
 def classical_limit(pricer: Subject) -> Iterator[Case]:

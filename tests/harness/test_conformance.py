@@ -4,7 +4,8 @@ from support import PLUGINS, plugin
 
 from harness import check
 from harness.cli import main
-from harness.conformance.cases import true_price
+from harness.conformance.cases import CORNERS, MODELS, contracts, true_price
+from pricers.contracts import BARRIER_TYPES, KINDS
 
 
 def with_status(conformance, status):
@@ -23,6 +24,7 @@ def test_every_built_in_pricer_passes(name):
     [
         ("bias", "agreement with the reference", "beta-invariance"),
         ("ignores lambda", "agreement with the reference", "untempered limit"),
+        ("unsigned rate", "agreement with the reference", "classical limit"),
         ("calendar discount", "put-call parity", "classical limit"),
         ("small error", "honest error estimate", "agreement with the reference"),
         ("np.random.rand", "no global random state", "pickling"),
@@ -39,6 +41,12 @@ def test_a_planted_fault_fails_the_right_check(fault, failed, spared):
     assert not conformance
     assert failed in with_status(conformance, "fail")
     assert spared in with_status(conformance, "pass")
+
+
+def test_the_reference_check_meets_every_kind_and_barrier_type():
+    options = [option for _, option in (*contracts(MODELS), *CORNERS)]
+    assert {option.kind for option in options} == set(KINDS)
+    assert {option.barrier_type for option in options} == {None, *BARRIER_TYPES}
 
 
 def test_the_command_prints_the_input_and_the_expected_value(capsys):
