@@ -17,6 +17,7 @@ PROBLEM = ["case", "beta"]
 TRACK = ["pricer", *PROBLEM]
 POINT = [*TRACK, "budget"]
 CONFIRMATIONS = 2  # finer resolutions that must hold an accuracy before it counts as reached
+FEW_REPEATS = 3  # with fewer, a random pricer's error is mostly luck
 TINY = 1e-16
 _BIAS_LEVEL = 1e-3
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from harness.analysis import FEW_REPEATS
 from harness.results import Results
 from harness.words import count, listing
 
@@ -40,7 +41,7 @@ def _of_cells(results: Results) -> Iterator[str]:
     if not plan.budgets and len(cells) and (short := ~results.frame.reached).any():
         missed = results.frame[short & (results.frame["repeat"] == 0)]
         yield f"{count(len(missed), 'target')} could not be reached ({_whose(missed)})."
-    if plan.repeats < 3 and (random := [p.label for p in plan.pricers if p.stochastic]):
+    if plan.repeats < FEW_REPEATS and (random := [p.label for p in plan.pricers if p.stochastic]):
         yield (
             f"The errors of {listing(random)} rest on {count(plan.repeats, 'repeat')}, "
             "so luck plays a part. Set repeats to 5 or more."

@@ -15,12 +15,14 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from harness import words
+from harness.analysis import FEW_REPEATS
 from harness.results import Results, load
 
 SLOWER, LESS_ACCURATE = 1.5, 2.0  # the least ratios that count
 _FALSE_ALARMS = 1e-3  # the chance that sampling noise alone fails a comparison
 _ROUNDING = 1e-13
 _STATED_FREEDOM = 20  # a standard error that held is worth about so many repeats
+_BATCH_FREEDOM = 7  # and one that nothing checks may rest on as few as 8 batches
 _FEW_POINTS_MARGIN = 0.5  # in log time: a burst of load can cover all the calls of a few cells
 _GROUPS: tuple[list[str], ...] = ([], ["budget"], ["case"], ["beta"], ["case", "beta", "budget"])
 _SHOWN = 40
@@ -141,6 +143,11 @@ def _error_test(pairs: pd.DataFrame, tests: int) -> tuple[pd.DataFrame, Judge]:
     ]
     ratio = (pairs.error / expected).clip(upper=1e100)
     chance = fdtrc(freedom[0], freedom[1] + _STATED_FREEDOM * trusted, ratio**2)
+    # One or two draws say little about an error, and then the pricer's own estimate says more.
+    few = trusted & pairs.stochastic & (pairs.repeats < FEW_REPEATS) & ~pairs.warned
+    stated = (pairs.stated / expected).where(few).fillna(0).clip(upper=1e100)
+    chance = np.minimum(chance, 2 * fdtrc(_BATCH_FREEDOM, _BATCH_FREEDOM, stated**2))
+    ratio = np.maximum(ratio, stated)
     surprise = np.where(random, -2 * np.log(np.maximum(chance, 1e-300)), math.inf)
 
     def judge(group: pd.DataFrame) -> str | None:
@@ -150,9 +157,12 @@ def _error_test(pairs: pd.DataFrame, tests: int) -> tuple[pd.DataFrame, Judge]:
             or chdtrc(2 * len(group), group.surprise.sum()) > level
         ):
             return None
+        if group.by_estimate.mean() > 0.5:
+            return _change(group.stated_old, group.stated, "standard error", words.scientific)
         return _change(group.old, group.error, "error", words.scientific)
 
-    return pairs.assign(old=old, ratio=ratio, surprise=surprise, large=ratio > LESS_ACCURATE), judge
+    pairs = pairs.assign(old=old, ratio=ratio, surprise=surprise, by_estimate=ratio == stated)
+    return pairs.assign(large=ratio > LESS_ACCURATE), judge
 
 
 def _change(old: pd.Series, new: pd.Series, what: str, show: Callable[[Any], str]) -> str:
@@ -183,5 +193,12 @@ def _notes(before: Results, after: Results, both: pd.DataFrame) -> Iterator[str]
         if alone.any():
             whose = words.listing(f"{n:.0f} of {label}" for label, n in alone[alone > 0].items())
             yield f"points only in the {name} run were not compared ({whose})"
+    if len(
+        few := both[both.stochastic & (both[["repeats", "repeats_old"]].min(axis=1) < FEW_REPEATS)]
+    ):
+        yield (
+            f"with so few repeats, a loss of accuracy in {words.listing(few.pricer.unique())} "
+            "can go unseen; set repeats to 5 or more"
+        )
     if len(warned := both[both.warned & ~both.warned_old]):
         yield f"new warnings from {words.listing(warned.pricer.unique())}"

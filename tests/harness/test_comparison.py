@@ -70,6 +70,18 @@ def test_a_single_quiet_cell_is_judged_and_a_noisy_one_is_not():
     assert compare(*pair(0.6))
 
 
+def test_one_repeat_is_judged_by_its_standard_error_and_gets_a_note():
+    old, new = (
+        made_up(lambda *_, stated=stated: off_by(1e-4, stated=stated), random="a")
+        for stated in (1e-4, 1e-3)
+    )
+    assert compare(old, new).regressions.detail.tolist() == [
+        "10× the standard error (1e-4 to 1e-3)"
+    ]
+    assert compare(new, old)
+    assert "so few repeats" in compare(new, old).notes[0]
+
+
 def test_errors_below_the_reference_floor_do_not_count():
     old, new = (made_up(lambda *_, e=e: off_by(e), reference=(10, 1e-6)) for e in (1e-10, 1e-8))
     assert compare(old, new)
