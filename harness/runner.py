@@ -15,6 +15,7 @@ from harness import ladder, store
 from harness.cells import Cell, Record
 from harness.execution import environment
 from harness.execution.backends import Backend, Job, dask_backend, local_backend, worker_count
+from harness.execution.constants import changed_constants
 from harness.execution.measure import Task
 from harness.execution.parcel import Parcel, digest, options_json, pack
 from harness.plan import Contender, Plan
@@ -69,8 +70,8 @@ class _Campaign:
 
     def __init__(self, study: Study) -> None:
         found = contents(study)
-        if found.ignored_columns:
-            log.warning("ignored columns of the cases file: %s", ", ".join(found.ignored_columns))
+        for note in found.notes:
+            log.warning("%s", note)
         self._parcels: dict[str, Parcel] = {}
         self._streams: dict[str, str] = {}
         self._twins: Counter[str] = Counter()
@@ -97,6 +98,8 @@ class _Campaign:
     def _enter(self, entry: Entry, seed: int, role: str) -> Contender:
         """Key a pricer. Its random stream ignores its code, so edits compare like for like."""
         parcel, options = pack(entry.pricer), options_json(entry.pricer)
+        for change in changed_constants(parcel.code) if parcel.code else ():
+            log.warning("%s: %s. Workers use the file's value", entry.label, change)
         twin = self._twins[role + parcel.key]  # one pricer may be entered under several labels
         self._twins[role + parcel.key] += 1
         key = digest(role, parcel.key, twin, seed)

@@ -59,6 +59,11 @@ class Option:
             strike=real("strike", self.strike, 0, above=True),
             maturity=real("maturity", self.maturity, 0),
         )
+        if self.barrier is not None and self.barrier_type is None:
+            raise ValueError(
+                f"barrier_type must be one of {', '.join(BARRIER_TYPES)} when there is a barrier, "
+                "but is missing"
+            )
         if self.barrier is not None or self.barrier_type is not None:
             choice("barrier_type", self.barrier_type, BARRIER_TYPES)
             settle(self, barrier=real("barrier", self.barrier, 0, above=True))

@@ -109,8 +109,11 @@ def _load(target: str) -> type[Pricer]:
     except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load pricer {target}: {describe(error)}") from error
     own = [k for k, v in vars(module).items() if _is_pricer(v) and v.__module__ == module.__name__]
+    if not attribute and len(own) > 1:
+        choices = ", ".join(f"{where}:{name}" for name in own)
+        raise ValueError(f"{where} defines several pricers, so name one (choices: {choices})")
     found: Any = module
-    for part in (attribute or (own[0] if len(own) == 1 else "")).split("."):
+    for part in (attribute or "".join(own)).split("."):
         found = getattr(found, part, None)
     if not _is_pricer(found):
         offered = [f"{where}:{k}" for k, v in vars(module).items() if _is_pricer(v)]

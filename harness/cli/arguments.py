@@ -9,9 +9,9 @@ _PRICER = "a name from `list`, file.py:Class or package.module:Class"
 _NUMBERS = {
     "spot": ("the asset's price, Z0", None),
     "strike": ("K", None),
-    "maturity": ("T", None),
-    "rate": ("the interest rate, r", None),
-    "sigma": ("the volatility", None),
+    "maturity": ("T, in years", None),
+    "rate": ("the interest rate, such as 0.05 or 5%%", None),
+    "sigma": ("the volatility, such as 0.3 or 30%%", None),
     "alpha": ("in (0, 1]; 1, the default, is classical", "1"),
     "lam": ("the tempering lambda; 0, the default, is untempered", "0"),
     "dividend": ("the dividend yield; default 0", "0"),

@@ -46,7 +46,8 @@ def price_command(flags: Namespace) -> int:
     from simulation.checks import whole
 
     tables = ({name: getattr(flags, name) for name in f} for f in (MODEL_FIELDS, OPTION_FIELDS))
-    ((model, option),) = CaseGrid.of(None, next(tables), next(tables), Path()).build()
+    grid = CaseGrid.of(None, next(tables), next(tables), Path())
+    ((model, option),) = cases = grid.build()
     rng = np.random.default_rng(whole("seed", flags.seed, 0))
     with redirect_stdout(sys.stderr):  # a plug-in that prints must not spoil the JSON
         pricer = entry({**_options(flags), "use": flags.pricer}, Path()).pricer
@@ -61,7 +62,7 @@ def price_command(flags: Namespace) -> int:
         print(json.dumps({"pricer": flags.pricer, **asdict(quote)}))
     else:
         print(f"{quote.value:.15g}" + ("" if quote.error is None else f" ± {quote.error:.2g}"))
-    for warning in quote.warnings:
+    for warning in (*grid.notes(cases), *quote.warnings):
         print(f"warning: {warning}", file=sys.stderr)
     return 0
 

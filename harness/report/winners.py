@@ -76,7 +76,8 @@ def changes(accuracy: list[Race], time: list[Race], problems: Problems) -> Table
         *(Column("where", "Where"), _LEAD),
     ]
     caption = (
-        "Lead is the median over the problems won. A lead near 1× is a tie within noise. "
+        "Lead is the median over the problems won. A lead near 1× is a tie. Among random pricers, "
+        "luck can also give a lead as large as the step between two budgets. "
         "tables/winners.csv lists every problem."
     )
     return Table.of("winner-changes", "Where the winner changes", caption, rows, columns)

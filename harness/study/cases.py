@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from pricers.registry import suggest
 
 Case = tuple[Model, Option]
 _REQUIRED = ("spot", "rate", "sigma", "kind", "strike", "maturity")
+_USUAL_UP_TO = {"sigma": 5, "rate": 1.5, "dividend": 1.5, "maturity": 1000}
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,18 @@ class CaseGrid:
                     raise (error if field in filling else _at(row, field, str(error))) from None
                 cases[model, option] = None
         return list(cases)
+
+    def notes(self, cases: list[Case]) -> Iterator[str]:
+        """What was read in a way that its author may not have meant."""
+        if self.ignored_columns:
+            yield f"ignored columns of the cases file: {', '.join(self.ignored_columns)}"
+        if repeated := self.count() - len(cases):
+            yield f"left out {repeated:,} of the cases as repeats; case numbers count the rest"
+        for field, usual in _USUAL_UP_TO.items():
+            values = (getattr(case[field in OPTION_FIELDS], field) for case in cases)
+            if abs(size := max(values, key=abs)) > usual:
+                unit = "years" if field == "maturity" else "a fraction, so 5% is 0.05"
+                yield f"{field}={size:g} is unusually large; it is read as {unit}"
 
     def _filling(self, row: Row) -> dict[str, list[Any]]:
         given = set(row.values)

@@ -80,9 +80,12 @@ def read_cases(path: Path) -> tuple[list[Row], list[str]]:
 
 
 def _field(heading: str) -> str | None:
-    return FIELD_NAMES.get(
-        re.sub(r"[(\[]?%[)\]]?$|[(\[]years?[)\]]$|^#", "", text.squeeze(heading))
-    )
+    return FIELD_NAMES.get(re.sub(r"[(\[]?%[)\]]?$|[(\[]years?[)\]]$|^#", "", _squeezed(heading)))
+
+
+def _squeezed(heading: str) -> str:
+    """A capital Δ is more often a hedge ratio than the dividend δ, so it must not fold into it."""
+    return text.squeeze(heading.replace("Δ", "delta"))
 
 
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str]:
@@ -116,7 +119,7 @@ def _columns(place: str, header: list[str]) -> tuple[dict[str, int], list[str]]:
     if "dividend" not in columns:
         missing["delta"] = "dividend"
     for index, heading in ignored:
-        stem = re.sub(r"[(\[].*", "", text.squeeze(heading))
+        stem = re.sub(r"[(\[].*", "", _squeezed(heading))
         near = get_close_matches(stem, missing, n=1, cutoff=0.8)
         # Saved in a Western code page, `λ` becomes `?`. Saved in a Greek one, it reads as `ë`.
         if near or stem in ("?", "á", "ä", "ë", "ó"):

@@ -76,7 +76,7 @@ class Contents:
     cases: list[Case]
     repeats: int
     budgets: tuple[float, ...]  # empty when the budgets are searched for
-    ignored_columns: list[str]
+    notes: list[str]
 
 
 def contents(study: Study) -> Contents:
@@ -100,7 +100,7 @@ def contents(study: Study) -> Contents:
         except (ValueError, ArithmeticError) as error:
             raise ValueError(f"beta={beta:g} rescales a case out of range: {error}") from None
     reference = entry(study.reference, folder)
-    return Contents(pricers, reference, cases, repeats, budgets, grid.ignored_columns)
+    return Contents(pricers, reference, cases, repeats, budgets, list(grid.notes(cases)))
 
 
 def _positives(name: str, values: Any) -> tuple[float, ...]:

@@ -14,7 +14,7 @@ WORD_FIELDS = ("kind", "barrier_type")
 _OTHER_NAMES = {
     "spot": "s s0 z0 spotprice underlying underlyingprice stockprice",
     "rate": "r interest interestrate riskfreerate",
-    "sigma": "σ vol volatility",
+    "sigma": "σ vol volatility iv impliedvol impliedvolatility",
     "alpha": "α",
     "lam": "λ lambda",
     "dividend": "δ q div dividends dividendyield dividendrate",

@@ -148,4 +148,6 @@ class WeightedScheme(Pricer):
         # Stability alone is no cover: at large λ a stable run can be wrong by a third.
         if not convergence_condition(model, option, self.time_steps):
             failed.append("convergence")
-        return [f"the scheme's {name} condition fails on this grid" for name in failed]
+        return [
+            f"the scheme's {name} condition fails, so no proof covers this run" for name in failed
+        ]

@@ -1,5 +1,6 @@
 """The command line, and each way of plugging a pricer in."""
 
+import importlib
 import json
 import subprocess
 import sys
@@ -89,6 +90,19 @@ def test_new_then_its_printed_commands_put_the_pricer_in_a_report(tmp_path, caps
     out = tmp_path / "results" / "my_idea"
     assert "my-idea</td>" in (out / "report.html").read_text()
     assert set(pd.read_csv(out / "results.csv").status) == {"ok"}
+
+
+def test_a_constant_changed_on_a_module_is_reported(tmp_path, monkeypatch, caplog):
+    (tmp_path / "tuned.py").write_text(
+        "from pricers import Pricer, Quote\nLEVEL = 1\nSAME = -2\nTWICE = 0\nTWICE = 3\n"
+        "class Tuned(Pricer):\n    def price(self, m, o, rng):\n        return Quote(LEVEL)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("tuned")
+    module.LEVEL = 2
+    assert harness.run(study([module.Tuned()]), jobs=1, progress=False).frame.value[0] == 1
+    (message,) = caplog.messages
+    assert message.startswith("Tuned: LEVEL is 2 here, but 1 in")
 
 
 def test_the_reports_study_file_repeats_the_values(tmp_path):

@@ -68,6 +68,7 @@ def test_every_form_of_a_cases_file_gives_the_same_cases(tmp_path, form):
         (PLAIN.replace("lam", "lamda"), "line 1, column 8: 'lamda' may mean lam"),
         (PLAIN.replace("lam", "?"), "line 1, column 8: .* Greek letter"),
         (PLAIN.replace("lam", "λ").encode("cp1253"), "line 1, column 8: .* Greek letter"),
+        (PLAIN.replace("lam", "Δ"), "line 1, column 8: 'Δ' may mean dividend"),
         (PLAIN.replace("lam", "vol"), "line 1: column 6 .* column 8 .* both mean sigma"),
         ('spot,strike\n100,"1,250"\n', r"line 2, column 2 \(strike\): '1,250' may be a fraction"),
         (HEADER, "has a header on line 1 but no cases"),
@@ -78,6 +79,17 @@ def test_every_form_of_a_cases_file_gives_the_same_cases(tmp_path, form):
 def test_what_is_wrong_or_ambiguous_is_located(tmp_path, data, message):
     with pytest.raises(ValueError, match=rf"cases\.csv,? {message}"):
         cases_of(tmp_path, data)
+
+
+def test_a_hedge_ratio_is_ignored_and_doubtful_cases_are_noted(tmp_path):
+    (tmp_path / "cases.csv").write_text("iv,δ,Δ\n30,0.01,0.55\n30,0.01,0.55\n", "utf-8")
+    found = contents(study(["fd"], cases="cases.csv", folder=tmp_path))
+    assert [(model.sigma, model.dividend) for model, _ in found.cases] == [(30, 0.01)]
+    assert [note.split(";")[0] for note in found.notes] == [
+        "ignored columns of the cases file: Δ",
+        "left out 1 of the cases as repeats",
+        "sigma=30 is unusually large",
+    ]
 
 
 def test_tables_fill_in_missing_columns_and_lists_multiply(tmp_path):
