@@ -15,10 +15,12 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from harness import words
-from harness.analysis import FEW_REPEATS
+from harness.analysis import FEW_REPEATS, PROBLEM
 from harness.results import Results, load
 
 SLOWER, LESS_ACCURATE = 1.5, 2.0  # the least ratios that count
+_MOST_DRIFT = 1.75  # a slowdown past this counts even if the other pricers share it
+_PART_MARGIN = 1.13  # one slow spell of the machine can cover a part of a run
 _FALSE_ALARMS = 1e-3  # the chance that sampling noise alone fails a comparison
 _ROUNDING = 1e-13
 _STATED_FREEDOM = 20  # a standard error that held is worth about so many repeats
@@ -65,6 +67,10 @@ def compare(old: Place, new: Place) -> Comparison:
     both = _keyed(before).merge(_keyed(after), on=keys, suffixes=("_old", ""))
     if both.empty:
         raise ValueError("the two runs share no pricer label, case, beta and budget to compare")
+    # Load only ever adds time, so the fastest call must have slowed as well as the median.
+    both["slowdown"] = np.minimum(
+        both.seconds / both.seconds_old, both.fastest_seconds / both.fastest_seconds_old
+    )
     problems = words.Problems(after.cases, after.plan.betas)
     rows = []
     if after.unfinished:
@@ -73,7 +79,7 @@ def compare(old: Place, new: Place) -> Comparison:
         rows += [(label, "broken", *found) for found in _broken(pairs, problems)]
         sound = pairs[pairs.ok & pairs.ok_old]
         for change, (table, judge) in (
-            ("slower", _time_test(sound)),
+            ("slower", _time_test(sound, both[both.pricer != label])),
             ("less accurate", _error_test(sound, len(both))),
         ):
             rows += [(label, change, *found) for found in _search(table, judge, problems)]
@@ -112,20 +118,22 @@ def _search(
         pairs = pairs.drop(reported)
 
 
-def _time_test(pairs: pd.DataFrame) -> tuple[pd.DataFrame, Judge]:
-    """Load only ever adds time, so the fastest call must have slowed as well as the median."""
-    ratio = np.minimum(
-        pairs.seconds / pairs.seconds_old, pairs.fastest_seconds / pairs.fastest_seconds_old
-    )
+def _time_test(pairs: pd.DataFrame, others: pd.DataFrame) -> tuple[pd.DataFrame, Judge]:
+    """Pricers take turns on a problem, so the others' slowdown there shows the machine's drift."""
+    drift = others.groupby(PROBLEM).slowdown.median().rename("drift")
+    own = pairs.slowdown / pairs.join(drift, on=PROBLEM).drift.fillna(1).clip(lower=1)
     spread = np.hypot(pairs.spread.fillna(0.1), pairs.spread_old.fillna(0.1))
 
     def judge(group: pd.DataFrame) -> str | None:
         doubt = (_FEW_POINTS_MARGIN + 2 * group.spread.median()) / math.sqrt(len(group))
-        if not group.ratio.median() > max(SLOWER, math.exp(doubt)):
-            return None
-        return _change(group.seconds_old, group.seconds, "time", words.duration)
+        least = math.exp(doubt * (1 + math.log10(len(pairs) / len(group)) / 4))  # many are tried
+        part = _PART_MARGIN if len(group) < len(pairs) else 1
+        beyond_drift = group.own.median() > max(SLOWER * part, least)
+        if beyond_drift or group.slowdown.median() > max(_MOST_DRIFT * part, least):
+            return _change(group.seconds_old, group.seconds, "time", words.duration)
+        return None
 
-    return pairs.assign(ratio=ratio, spread=spread, large=ratio > SLOWER), judge
+    return pairs.assign(own=own, spread=spread, large=pairs.slowdown > SLOWER), judge
 
 
 def _error_test(pairs: pd.DataFrame, tests: int) -> tuple[pd.DataFrame, Judge]:
@@ -200,5 +208,8 @@ def _notes(before: Results, after: Results, both: pd.DataFrame) -> Iterator[str]
             f"with so few repeats, a loss of accuracy in {words.listing(few.pricer.unique())} "
             "can go unseen; set repeats to 5 or more"
         )
+    if (typical := both.groupby("pricer").slowdown.median()).min() > 1.2 and len(typical) > 1:
+        least = words.times(typical.min())
+        yield f"every pricer took at least {least} the time; was the machine busy?"
     if len(warned := both[both.warned & ~both.warned_old]):
         yield f"new warnings from {words.listing(warned.pricer.unique())}"

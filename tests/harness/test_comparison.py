@@ -62,6 +62,16 @@ def test_a_regression_in_one_case_is_found_and_placed(harm, change):
     assert found(compare(noisy_run(1), new)) == [["mc", change, "α = 0.6"]]
 
 
+def test_a_slowdown_that_all_pricers_share_counts_only_past_drift():
+    def slowed(factor):
+        return made_up(lambda *_: off_by(1e-3, factor), "ab", alphas=(0.5, 0.6, 0.7))
+
+    drifted = compare(slowed(1), slowed(1.7))
+    assert drifted
+    assert drifted.notes == ("every pricer took at least 1.7× the time; was the machine busy?",)
+    assert found(compare(slowed(1), slowed(2))) == [[p, "slower", "everywhere"] for p in "ab"]
+
+
 def test_a_single_quiet_cell_is_judged_and_a_noisy_one_is_not():
     def pair(spread):
         return (made_up(lambda *_, s=s: off_by(1e-3, s, spread=spread)) for s in (1, 2))
