@@ -201,9 +201,8 @@ def _notes(before: Results, after: Results, both: pd.DataFrame) -> Iterator[str]
         if alone.any():
             whose = words.listing(f"{n:.0f} of {label}" for label, n in alone[alone > 0].items())
             yield f"points only in the {name} run were not compared ({whose})"
-    if len(
-        few := both[both.stochastic & (both[["repeats", "repeats_old"]].min(axis=1) < FEW_REPEATS)]
-    ):
+    repeats = np.minimum(both.repeats, both.repeats_old)
+    if len(few := both[both.stochastic & (repeats < FEW_REPEATS)]):
         yield (
             f"with so few repeats, a loss of accuracy in {words.listing(few.pricer.unique())} "
             "can go unseen; set repeats to 5 or more"
