@@ -28,7 +28,7 @@ def follow(page, folder):
     for skipped, language, code in BLOCK.findall(page.read_text("utf-8")):
         if named := re.match(r"# (\w+\.\w+)\n", code):
             (folder / named[1]).write_text(code, "utf-8")
-        elif not skipped and language != "text":
+        elif not skipped:
             print(f"\n--- {page.name}: {code.splitlines()[0]}", flush=True)
             (folder / "block").write_text(code, "utf-8")
             if run([*RUNNERS[language], "block"], folder):

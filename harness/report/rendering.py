@@ -23,7 +23,7 @@ _SECONDS_PER_PLOT = 120
 
 def render_all(plots: Sequence[Plot]) -> dict[str, Files]:
     """Each plot's files by its name. Whatever a helper process fails to draw is drawn here."""
-    font_type = matplotlib.rcParams["pdf.fonttype"]
+    font_type = matplotlib.rcParams["pdf.fonttype"]  # the user's own: publishers differ on it
     waiting = deque(plots)
     drawn: dict[str, Files] = {}
 

@@ -79,7 +79,6 @@ def house_style() -> Iterator[None]:
         "grid.color": "#e6e6e6",
         "axes.axisbelow": True,
         "lines.linewidth": 1.3,
-        "pdf.fonttype": matplotlib.rcParams["pdf.fonttype"],  # publishers differ on this one
         "svg.hashsalt": "pricerbench",
     }
     with matplotlib.style.context(["default", settings]):
