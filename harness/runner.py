@@ -5,7 +5,8 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
+from importlib.util import find_spec
 from pathlib import Path
 
 from rich.console import Console
@@ -14,7 +15,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from harness import ladder, store
 from harness.cells import Cell, Record
 from harness.execution import environment
-from harness.execution.backends import Backend, Job, dask_backend, local_backend, worker_count
+from harness.execution.backends import Backend, Job, local_backend, worker_count
 from harness.execution.constants import changed_constants
 from harness.execution.measure import Task
 from harness.execution.parcel import Parcel, digest, options_json, pack
@@ -48,7 +49,7 @@ def run(
         study = read_study(study_path(study))
     workers, campaign = worker_count(jobs), _Campaign(study)
     folder = None if out is None else Path(out).expanduser()
-    backends = dask_backend(scheduler, study.timeout) if scheduler else local_backend(workers)
+    backends = _cluster(scheduler, study.timeout) if scheduler else local_backend(workers)
     with store.locked(folder) if folder else nullcontext():
         with backends as backend, store.writing(folder, fresh) as kept:
             if not allow_mixed:
@@ -63,6 +64,14 @@ def run(
             elif (folder / "report.html").exists():
                 log.warning("%s was not redrawn and may be out of date", folder / "report.html")
     return results
+
+
+def _cluster(address: str, timeout: float) -> AbstractContextManager[Backend]:
+    if find_spec("distributed") is None:
+        raise ValueError("--scheduler needs Dask: install pricerbench with its dask extra")
+    from harness.execution.cluster import dask_backend
+
+    return dask_backend(address, timeout)
 
 
 class _Campaign:
@@ -123,6 +132,7 @@ class _Campaign:
 
             def keep(record: Record) -> None:
                 kept.add(record)
+                kept.count_workers(backend.workers)
                 done.add(record.cell)
                 bar.advance(shown)
 

@@ -37,6 +37,7 @@ class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.connection = connection
         self._run: int | None = None
+        self._conditions: dict[str, Any] = {}
 
     def plan(self) -> Plan | None:
         row = self.connection.execute("SELECT json FROM plan").fetchone()
@@ -60,7 +61,14 @@ class Store:
     def begin(self, plan: Plan, run: dict[str, Any]) -> None:
         self.connection.execute("REPLACE INTO plan VALUES (1, ?)", (plan.to_json(),))
         added = self.connection.execute("INSERT INTO runs (json) VALUES (?)", (json.dumps(run),))
-        self._run = added.lastrowid
+        self._run, self._conditions = added.lastrowid, dict(run)
+
+    def count_workers(self, workers: int) -> None:
+        """Correct the number of workers that the run began with."""
+        if workers != self._conditions["workers"]:
+            self._conditions["workers"] = workers
+            query = "UPDATE runs SET json = ? WHERE id = ?"
+            self.connection.execute(query, (json.dumps(self._conditions), self._run))
 
     def add(self, record: Record) -> None:
         """Commit one result."""

@@ -65,6 +65,21 @@ class Slow(Pricer):
 
 
 @dataclass(frozen=True)
+class Meets(Pricer):
+    """Answers only once `quorum` processes have called it."""
+
+    room: str = ""
+    quorum: int = 1
+    stochastic = True
+
+    def price(self, model, option, rng=None):
+        Path(self.room, str(os.getpid())).touch()
+        while len(os.listdir(self.room)) < self.quorum:
+            time.sleep(0.02)
+        return Quote(10 + rng.random())
+
+
+@dataclass(frozen=True)
 class Stuck(Pricer):
     flag: str = ""
 

@@ -153,9 +153,14 @@ class Sandbox:
 
 
 class SandboxPool:
-    """Sandboxes lent to one thread at a time, and made as they are needed."""
+    """Sandboxes lent to one thread at a time, and made as they are needed.
 
-    def __init__(self) -> None:
+    With `idle_seconds`, the idle ones are closed once none has come back for that long.
+    """
+
+    def __init__(self, idle_seconds: float | None = None) -> None:
+        self._idle_seconds = idle_seconds
+        self._timer: threading.Timer | None = None
         self._idle: list[Sandbox] = []
         self._busy: set[Sandbox] = set()
         self._lock, self._closed = threading.Lock(), False
@@ -181,14 +186,27 @@ class SandboxPool:
                 self._idle.append(sandbox)
                 if self._closed:
                     self._idle.pop().close()
+                elif self._idle_seconds is not None:
+                    self._close_idle_after(self._idle_seconds)
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
             for sandbox in self._busy:
                 sandbox.stop()
+        self._close_idle()
+
+    def _close_idle(self) -> None:
+        with self._lock:
             while self._idle:
                 self._idle.pop().close()
+
+    def _close_idle_after(self, seconds: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = threading.Timer(seconds, self._close_idle)
+        self._timer.daemon = True
+        self._timer.start()
 
 
 def _spawn(*arguments: str, quiet: bool = False) -> "subprocess.Popen[bytes]":
