@@ -54,13 +54,15 @@ class Faulty(Pricer):
 
 @dataclass(frozen=True)
 class Slow(Pricer):
-    """Random, and slow enough for a run to be stopped midway."""
+    """Random and slow. At α = 0.6 it waits while the file named by $HOLD exists."""
 
     seconds: float = 0.003
     stochastic = True
 
     def price(self, model, option, rng=None):
         time.sleep(self.seconds)
+        while model.alpha == 0.6 and os.path.exists(os.environ.get("HOLD", "")):
+            time.sleep(0.02)
         return Quote(10 + rng.random())
 
 

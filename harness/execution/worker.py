@@ -27,12 +27,12 @@ def serve() -> None:
     pid = os.getpid()
     reply: tuple[bool, object] = True, None
     while os.getpid() == pid:  # a copy forked by a pricer must not answer too
-        pickle.dump(reply, replies)
-        replies.flush()
         try:
+            pickle.dump(reply, replies)
+            replies.flush()
             key, parcel, function, arguments = pickle.load(requests)
-        except EOFError:
-            return
+        except (BrokenPipeError, EOFError, pickle.UnpicklingError):  # the owner is gone
+            os._exit(0)
         try:
             if parcel is not None:
                 loaded[key] = _unpack(parcel), parcel.code

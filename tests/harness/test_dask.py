@@ -54,7 +54,9 @@ def cluster(tmp_path, request, monkeypatch):
         process.wait()
 
 
-def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_path):
+def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_path, monkeypatch):
+    hold = tmp_path / "hold"
+    monkeypatch.setenv("HOLD", str(hold))
     victim, survivor = cluster.add_worker(), cluster.add_worker()
     cluster.wait_for(2)
     (tmp_path / "code").mkdir()
@@ -67,6 +69,7 @@ def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_
     pricers = [plugin("Slow"), plugin("Faulty", fault="segfaults"), f"{source}:Mine"]
     wanted, out = study(pricers, alpha=[0.5, 0.7, 0.6], repeats=25), tmp_path / "out"
     local = harness.run(wanted, jobs=2, progress=False)
+    hold.touch()
 
     def both_workers_have_answered():
         return stored_cells(out) and harness.load(out).cells.worker.nunique() == 2
@@ -81,6 +84,7 @@ def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_
         orphans = psutil.Process(victim.pid).children(recursive=True)
         victim.kill()
         assert stored_cells(out) < len(local.frame)
+        hold.unlink()
         remote = running.result(timeout=90)
     assert remote.frame.status.tolist() == local.frame.status.tolist()
     assert values(remote) == pytest.approx(values(local), rel=0, abs=0, nan_ok=True)

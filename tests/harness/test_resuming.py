@@ -1,11 +1,15 @@
 """Nothing is lost, and nothing stale is kept."""
 
 import os
+import pickle
 import shutil
 import signal
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
+from subprocess import PIPE
 
 import psutil
 import pytest
@@ -36,7 +40,8 @@ def begin(folder, keys=LONG, **settings):
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_stopped_run_resumes_to_the_same_values(tmp_path, uninterrupted, how, status):
-    process, out = begin(tmp_path, start_new_session=True), tmp_path / "out"
+    held = os.environ | {"HOLD": __file__}  # so that the run cannot end before the signal
+    process, out = begin(tmp_path, start_new_session=True, env=held), tmp_path / "out"
     wait_until(lambda: stored_cells(out) >= 2)
     workers = psutil.Process(process.pid).children(recursive=True)
     os.killpg(process.pid, how)
@@ -49,6 +54,15 @@ def test_a_stopped_run_resumes_to_the_same_values(tmp_path, uninterrupted, how, 
     resumed = run(tmp_path / "study.toml", out, jobs=2)
     assert values(resumed) == uninterrupted
     assert (resumed.frame.run == 1).sum() == len(partial.cells)
+
+
+@pytest.mark.parametrize("moment", ["before a reply", "within a request"])
+def test_a_worker_whose_owner_died_ends_in_silence(moment):
+    command = [sys.executable, "-c", "from harness.execution.worker import serve; serve()"]
+    worker = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE)
+    if moment == "before a reply":
+        worker.stdout.close()
+    assert worker.communicate(pickle.dumps((None, None, len, ("x" * 99,)))[:-50])[1] == b""
 
 
 def test_a_second_run_is_refused_and_a_stuck_worker_dies_with_its_owner(tmp_path):
