@@ -28,6 +28,7 @@ def points(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     `error` is the RMSE over repeats, within [`low`, `high`] at 95% confidence, and
     error² = bias² + noise²·(n−1)/n. `biased` is whether a t-test finds the bias real.
     `floor` is the reference's uncertainty, and `stated` the pricer's own estimate.
+    `known` is the error, or the floor if that is larger.
     """
     scale = np.maximum(cells.reference.abs(), list(map(accuracy_floor, cells.spot, cells.kind)))
     signed = ((cells.value - cells.reference) / scale).clip(-1e150, 1e150)
@@ -62,6 +63,7 @@ def points(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     table["stochastic"] = table.pricer.isin([p.label for p in plan.pricers if p.stochastic])
     table["complete"] = table.repeats == np.where(table.stochastic, plan.repeats, 1)
     table["error"] = np.sqrt(table.error.where(table.ok))
+    table["known"] = np.maximum(table.error, table["floor"]).clip(lower=TINY)
     table["low"], table["high"] = _band(table)
     explained = stdtrit(table.repeats - 1.0, 1 - _BIAS_LEVEL / 2) * table.noise / table.repeats**0.5
     table["biased"] = table.ok & (table.bias.abs() > explained + table["floor"] + 10 * TINY)
@@ -82,11 +84,10 @@ def _band(table: pd.DataFrame) -> tuple[Any, Any]:
 def measured(table: pd.DataFrame) -> pd.DataFrame:
     """The points with an error and a time, and what the finer points of each track say of them.
 
-    `known` is the error, or the floor if that is larger. `held` is the worst of that over this
-    and all finer points. `confirmed` is whether enough finer points exist to trust `held`.
+    `held` is the worst `known` over this and all finer points. `confirmed` is whether enough
+    finer points exist to trust `held`.
     """
     good = table[table.error.notna() & table.complete].copy()
-    good["known"] = good[["error", "floor"]].max(axis=1).clip(lower=TINY)
     backwards = good.iloc[::-1]
     good["held"] = backwards.groupby(TRACK, sort=False).known.cummax()
     good["distinct"] = good.options != good.groupby(TRACK, sort=False).options.shift()

@@ -50,7 +50,7 @@ class Results:
         """The rows of `results.csv`: all cells, or those that answer each time or tolerance."""
         if self.plan.budgets:
             return self.cells
-        return targets.chosen_cells(self.cells, self.points, self.plan)
+        return targets.chosen_cells(self.cells, self.points, self.measured, self.plan)
 
     @cached_property
     def points(self) -> pd.DataFrame:

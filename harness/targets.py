@@ -9,12 +9,14 @@ from harness.plan import Plan
 COLUMNS = ("time_budget", "tolerance", "reached", "rmse")
 
 
-def chosen_cells(cells: pd.DataFrame, points: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+def chosen_cells(
+    cells: pd.DataFrame, points: pd.DataFrame, good: pd.DataFrame, plan: Plan
+) -> pd.DataFrame:
     """One point's cells for each track and target.
 
     A track that misses a target shows its nearest attempt, with `reached` false and the reason.
     """
-    good, name = analysis.measured(points), "tolerance" if plan.tolerances else "time_budget"
+    name = "tolerance" if plan.tolerances else "time_budget"
     if plan.tolerances:
         nearest = good.drop_duplicates(TRACK, keep="last")
     else:

@@ -9,7 +9,8 @@ import numpy as np
 from harness.conformance import cases
 from harness.conformance import subject as worker
 from harness.conformance.cases import contracts, true_price
-from harness.conformance.subject import Case, Failed, Skipped, Subject
+from harness.conformance.subject import Failed, Skipped, Subject
+from harness.study.cases import Case
 from pricers import Option, call_minus_put, expected_discount
 from pricers.edges import scale_of
 

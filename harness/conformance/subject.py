@@ -12,9 +12,9 @@ import numpy as np
 from harness.execution.measure import Task, checked, resolved_options
 from harness.execution.parcel import Parcel
 from harness.execution.sandbox import Fault, SandboxPool
-from pricers import Model, Option, Pricer, Quote, rescale
+from harness.study.cases import Case
+from pricers import Pricer, Quote, rescale
 
-Case = tuple[Model, Option]
 _MOST_TIMEOUTS = 2
 
 

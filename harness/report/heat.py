@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from harness import analysis, words
+from harness import words
 from harness.report.curves import WORST_SHOWN
 from harness.report.document import Plot
 from harness.report.style import WIDTH, house_style, wrapped
@@ -26,7 +26,6 @@ def heat_maps(results: Results) -> list[Plot]:
     if not points.error.notna().any():
         return []
     points = points.assign(
-        known=np.maximum(points.error, points["floor"]).clip(lower=analysis.TINY),
         seconds=points.seconds.where(points.ok),
         row=_bands(points.alpha, _MOST_ROWS, " to "),
         column=_bands(points.beta, _MOST_COLUMNS, "\nto "),
