@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import chdtri, stdtrit
 
 from harness.plan import Plan
-from pricers.contracts import accuracy_floor
+from pricers.core.contracts import accuracy_floor
 
 PROBLEM = ["case", "beta"]
 TRACK = ["pricer", *PROBLEM]

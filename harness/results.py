@@ -16,7 +16,7 @@ from harness.cells import NOISY_CPU_SHARE, NOISY_SPREAD
 from harness.files import write_csv
 from harness.plan import Plan
 from harness.study.text import CASE_FIELDS
-from pricers.contracts import accuracy_floor
+from pricers.core.contracts import accuracy_floor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,11 +1,11 @@
 """Option pricers for the tempered subdiffusive Black-Scholes model, behind one interface."""
 
-from pricers.averaging import average_over_clock
-from pricers.classical import black_scholes
-from pricers.contracts import Model, Option, Quote
-from pricers.identities import call_minus_put, expected_discount, rescale
-from pricers.interface import Pricer
-from pricers.registry import create
+from pricers.core.classical import black_scholes
+from pricers.core.contracts import Model, Option, Quote
+from pricers.core.identities import call_minus_put, expected_discount, rescale
+from pricers.core.interface import Pricer
+from pricers.plugins.registry import create
+from pricers.sampling.averaging import average_over_clock
 
 __all__ = [
     "Model",

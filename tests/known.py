@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import erfcx
 
-from pricers import Model, Option, registry
+from pricers import Model, Option
+from pricers.plugins import registry
 
 BUILT_IN = list(registry.BUILT_IN)
 EXAMPLE_3 = Model(spot=2, rate=1, sigma=1, alpha=0.7, lam=1), Option("call", 1, 1)

@@ -6,12 +6,14 @@ import re
 import sys
 from pathlib import Path
 
-from pricers.registry import BUILT_IN, available
+from pricers.plugins.registry import BUILT_IN, available
 
 _CODE = '''\
 from dataclasses import dataclass, replace
 
-from pricers import Pricer, average_over_clock, black_scholes
+from pricers import Pricer
+from pricers import average_over_clock
+from pricers import black_scholes
 
 
 @dataclass(frozen=True)

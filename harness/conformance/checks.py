@@ -12,7 +12,7 @@ from harness.conformance.cases import contracts, true_price
 from harness.conformance.subject import Failed, Skipped, Subject
 from harness.study.cases import Case
 from pricers import Option, call_minus_put, expected_discount
-from pricers.edges import scale_of
+from pricers.core.edges import scale_of
 
 Check = Callable[[Subject], Iterator[Case]]
 _NOISE = 5  # standard errors allowed on top of the tolerance

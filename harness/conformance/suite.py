@@ -13,7 +13,7 @@ from harness.execution.parcel import pack
 from harness.execution.probe import probe
 from harness.execution.sandbox import IMPORT_SECONDS, Fault, SandboxPool
 from harness.study.entries import entry
-from pricers.registry import BUILT_IN
+from pricers.plugins.registry import BUILT_IN
 from simulation.checks import real
 
 

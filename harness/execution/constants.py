@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from pricers.sources import Snapshot
+from pricers.plugins.sources import Snapshot
 
 
 def changed_constants(snapshot: Snapshot) -> Iterator[str]:

@@ -14,8 +14,9 @@ import cloudpickle
 import numpy as np
 
 from pricers import Pricer
-from pricers.registry import describe, options_of
-from pricers.sources import OWN_PACKAGES, Snapshot, Source, is_installed, snapshot_of
+from pricers.core.messages import describe
+from pricers.plugins.registry import options_of
+from pricers.plugins.sources import OWN_PACKAGES, Snapshot, Source, is_installed, snapshot_of
 
 _CLASS_NOISE = {"__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
 _CLASS_NOISE |= {"__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"}

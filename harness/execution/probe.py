@@ -6,7 +6,7 @@ from contextlib import closing
 
 from harness.execution.sandbox import IMPORT_SECONDS, Fault, SandboxPool
 from harness.execution.worker import extend_path
-from pricers.registry import BUILT_IN, available, find
+from pricers.plugins.registry import BUILT_IN, available, find
 
 
 def summaries() -> dict[str, str]:

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from harness.execution.parcel import Parcel
 from pricers import Pricer
-from pricers.registry import describe
-from pricers.sources import OWN_PACKAGES, Snapshot, activate
+from pricers.core.messages import describe
+from pricers.plugins.sources import OWN_PACKAGES, Snapshot, activate
 
 _OWN_FOLDERS = [Path(__file__).parents[2] / name for name in OWN_PACKAGES]
 

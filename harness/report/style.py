@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
-from pricers.registry import BUILT_IN
+from pricers.plugins.registry import BUILT_IN
 
 # The palettes of Okabe and Ito and of Paul Tol. Markers differ too, so colour is never needed.
 _COLOURS = (

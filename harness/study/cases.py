@@ -12,7 +12,7 @@ from harness.study import text
 from harness.study.cases_csv import Row, read_cases
 from harness.study.text import CASE_FIELDS, FIELD_NAMES, MODEL_FIELDS, OPTION_FIELDS, WORD_FIELDS
 from pricers import Model, Option
-from pricers.registry import suggest
+from pricers.core.messages import suggest
 
 Case = tuple[Model, Option]
 _REQUIRED = ("spot", "rate", "sigma", "kind", "strike", "maturity")

@@ -10,7 +10,7 @@ from typing import Any
 from harness.study import text
 from harness.study.cases import listed, locate
 from pricers import Pricer
-from pricers.registry import BUILT_IN, build, find, name_of, options_of
+from pricers.plugins.registry import BUILT_IN, build, find, name_of, options_of
 
 
 @dataclass(frozen=True)

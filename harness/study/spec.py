@@ -9,7 +9,7 @@ from typing import Any
 from harness.study.cases import Case, CaseGrid, listed, numeric
 from harness.study.entries import Entry, entries, entry
 from pricers import Model, Option, rescale
-from pricers.contracts import settle
+from pricers.core.contracts import settle
 from simulation.checks import real, whole
 
 MAX_CELLS = 5_000_000

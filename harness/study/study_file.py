@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.study import text
 from harness.study.spec import Study
-from pricers.registry import suggest
+from pricers.core.messages import suggest
 
 _BUILT_IN = Path(__file__).parent.parent / "studies"
 _KEYS = {text.squeeze(f.name): f.name for f in fields(Study) if f.name != "folder"}

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricers.contracts import Model, Option, Quote
+from pricers.core.contracts import Model, Option, Quote
+from pricers.core.interface import Pricer
 from pricers.fd.pricer import WeightedScheme
-from pricers.interface import Pricer
 
 
 @dataclass(frozen=True)

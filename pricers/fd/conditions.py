@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricers.contracts import Model, Option
+from pricers.core.contracts import Model, Option
 from pricers.fd.history import l1_differences
 from pricers.fd.scheme import Coefficients
 from simulation.checks import real, whole

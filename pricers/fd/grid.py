@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricers.contracts import Model
+from pricers.core.contracts import Model
+from pricers.core.payoff import Payoff
+from pricers.core.resolvent import reach
 from pricers.fd.scheme import march
-from pricers.payoff import Payoff
-from pricers.resolvent import reach
 from simulation.batches import Floats
 from simulation.transform import clock_transform
 

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from pricers.contracts import Model, Option, Quote, settle
-from pricers.edges import finite, guarded
+from pricers.core.contracts import Model, Option, Quote, settle
+from pricers.core.edges import finite, guarded
+from pricers.core.interface import Pricer
+from pricers.core.payoff import Payoff
 from pricers.fd.conditions import convergence_condition, optimal_theta, stability_condition
 from pricers.fd.grid import Domain, needed_domain, solve
-from pricers.grid_limits import check_grid, resolution_warnings, scaled_steps
-from pricers.interface import Pricer
-from pricers.payoff import Payoff
+from pricers.grids.limits import check_grid, resolution_warnings, scaled_steps
 from simulation.checks import choice, flag, real, whole
 
 _AMPLE_LOG_ODDS, _LEAST_LOG_ODDS = 14.0, 6.0

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricers.contracts import Model
+from pricers.core.contracts import Model
 from pricers.fd.history import History
-from pricers.tridiagonal import factor
+from pricers.grids.tridiagonal import factor
 from simulation.batches import Floats
 
 _GIVE_UP_ABOVE = 1e100  # times the data; beyond it the next steps could overflow

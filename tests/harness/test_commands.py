@@ -16,7 +16,8 @@ from pricers import create
 
 PRICE = "price --spot 2 --strike 1 --maturity 1 --rate 1 --sigma 1 --alpha 0.7 --lam 1"
 TINY = """\
-from pricers import Pricer, Quote
+from pricers import Pricer
+from pricers import Quote
 class Tiny(Pricer):
     def price(self, model, option, rng=None):
         return Quote(model.alpha)

@@ -5,7 +5,7 @@ from support import PLUGINS, plugin
 from harness import check
 from harness.cli import main
 from harness.conformance.cases import CORNERS, MODELS, contracts, true_price
-from pricers.contracts import BARRIER_TYPES, KINDS
+from pricers.core.contracts import BARRIER_TYPES, KINDS
 
 
 def with_status(conformance, status):

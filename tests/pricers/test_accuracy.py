@@ -20,9 +20,9 @@ from pricers import (
     expected_discount,
     rescale,
 )
-from pricers.contracts import BARRIER_TYPES, KINDS
-from pricers.crr import tree_prices
-from pricers.laplace import invert
+from pricers.core.contracts import BARRIER_TYPES, KINDS
+from pricers.sampling.crr import tree_prices
+from pricers.transform.laplace import invert
 
 CONTRACTS = [Option(kind, 100, 0.8) for kind in KINDS] + [
     Option(kind, strike, 0.8, 120 if side.startswith("up") else 85, side)

@@ -9,7 +9,7 @@ import pytest
 from known import BUILT_IN, EXAMPLE_3, scale
 
 from pricers import Model, Option, Quote, create, expected_discount, rescale
-from pricers.contracts import KINDS
+from pricers.core.contracts import KINDS
 
 MODEL, CALL = Model(100, 0.05, 0.25, 0.7, 0.5, 0.01), Option("call", 105, 1)
 

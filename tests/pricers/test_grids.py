@@ -13,7 +13,7 @@ from pricers import Model, Option, create
 from pricers.fd import convergence_condition, optimal_theta, stability_condition
 from pricers.fd.history import History, l1_differences
 from pricers.fd.scheme import march
-from pricers.fd_cq import cq_weights
+from pricers.grids.cq import cq_weights
 
 PAPER_DOMAIN = {"x_min": -20, "x_max": 10}
 

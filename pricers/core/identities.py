@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.contracts import Model, Option
-from pricers.edges import MAX_LOG_GROWTH, too_large
+from pricers.core.contracts import Model, Option
+from pricers.core.edges import MAX_LOG_GROWTH, too_large
 from simulation.checks import real
 from simulation.transform import clock_transform, psi_inverse
 

@@ -5,10 +5,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from pricers.averaging import average_over_clock
-from pricers.classical import black_scholes
-from pricers.contracts import Model, Option, Quote, settle
-from pricers.interface import Pricer
+from pricers.core.classical import black_scholes
+from pricers.core.contracts import Model, Option, Quote, settle
+from pricers.core.interface import Pricer
+from pricers.sampling.averaging import average_over_clock
 from simulation.checks import whole
 
 

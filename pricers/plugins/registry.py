@@ -3,23 +3,22 @@
 import dataclasses
 import importlib
 import inspect
-from collections.abc import Iterable
-from difflib import get_close_matches
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from pricers.interface import Pricer
-from pricers.sources import load_file
+from pricers.core.interface import Pricer
+from pricers.core.messages import describe, suggest
+from pricers.plugins.sources import load_file
 
 ENTRY_POINT_GROUP = "pricerbench.pricers"
 BUILT_IN = {
-    "fd": "pricers.fd:WeightedScheme",
-    "mc": "pricers.mc:MonteCarlo",
-    "crr": "pricers.crr:SubordinatedTree",
-    "laplace": "pricers.laplace:Laplace",
-    "fd-cq": "pricers.fd_cq:ConvolutionQuadrature",
-    "qmc": "pricers.qmc:QuasiMonteCarlo",
+    "fd": "pricers.fd.pricer:WeightedScheme",
+    "mc": "pricers.sampling.mc:MonteCarlo",
+    "crr": "pricers.sampling.crr:SubordinatedTree",
+    "laplace": "pricers.transform.laplace:Laplace",
+    "fd-cq": "pricers.grids.cq:ConvolutionQuadrature",
+    "qmc": "pricers.sampling.qmc:QuasiMonteCarlo",
 }
 
 
@@ -84,19 +83,7 @@ def options_of(pricer: Pricer) -> dict[str, Any]:
 def name_of(kind: type[Pricer]) -> str:
     """The built-in name of a class, or else the class's own."""
     names = {target: name for name, target in BUILT_IN.items()}
-    package = ".".join(kind.__module__.split(".")[:2])
-    return names.get(f"{package}:{kind.__name__}", kind.__name__)
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """A bracket that offers the nearest of `choices`, and lists them all."""
-    choices = list(choices)
-    near = get_close_matches(word.lower(), choices, n=1)
-    return f" ({f'did you mean {near[0]!r}? ' if near else ''}choices: {', '.join(choices)})"
-
-
-def describe(error: BaseException) -> str:
-    return " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
+    return names.get(f"{kind.__module__}:{kind.__name__}", kind.__name__)
 
 
 def _load(target: str) -> type[Pricer]:

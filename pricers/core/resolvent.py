@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pricers.contracts import Model
-from pricers.payoff import Leg, Payoff
+from pricers.core.contracts import Model
+from pricers.core.payoff import Leg, Payoff
 from simulation.transform import Complexes, psi, psi_inverse
 
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfc
 
-from pricers import classical
-from pricers.contracts import Model, Option, Quote
-from pricers.edges import finite, guarded, scale_of
-from pricers.interface import Pricer
-from pricers.payoff import Payoff
-from pricers.resolvent import transform_terms
+from pricers.core import classical
+from pricers.core.contracts import Model, Option, Quote
+from pricers.core.edges import finite, guarded, scale_of
+from pricers.core.interface import Pricer
+from pricers.core.payoff import Payoff
+from pricers.core.resolvent import transform_terms
 from simulation.batches import Floats
 from simulation.transform import Complexes, psi, psi_inverse, talbot
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pricers.contracts import Model, Option
+from pricers.core.contracts import Model, Option
 from simulation.batches import Floats
 
 

@@ -6,11 +6,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from pricers.averaging import FEW_DRAWS, RANDOM_SAMPLERS, average_over_clock
-from pricers.classical import black_scholes
-from pricers.contracts import Model, Option, Quote, settle
-from pricers.interface import Pricer
-from pricers.payoff import Payoff, breached
+from pricers.core.classical import black_scholes
+from pricers.core.contracts import Model, Option, Quote, settle
+from pricers.core.interface import Pricer
+from pricers.core.payoff import Payoff, breached
+from pricers.sampling.averaging import FEW_DRAWS, RANDOM_SAMPLERS, average_over_clock
 from simulation.batches import Floats
 from simulation.checks import choice, whole
 

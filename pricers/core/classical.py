@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
-from pricers.contracts import Model, Option
-from pricers.payoff import Leg, Payoff, breached, knocks_in
+from pricers.core.contracts import Model, Option
+from pricers.core.payoff import Leg, Payoff, breached, knocks_in
 from simulation.batches import Floats
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from pricers.contracts import Model, Option
-from pricers.edges import scale_of
+from pricers.core.contracts import Model, Option
+from pricers.core.edges import scale_of
 
 MAX_STEPS = 1_000_000  # in either direction
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricers.contracts import Model, Option, Quote
-from pricers.edges import finite, guarded, scale_of
-from pricers.payoff import Payoff
+from pricers.core.contracts import Model, Option, Quote
+from pricers.core.edges import finite, guarded, scale_of
+from pricers.core.payoff import Payoff
 from simulation import exact
 from simulation.batches import Floats
 from simulation.checks import choice, whole

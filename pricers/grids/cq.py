@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from pricers.contracts import Model, Option, Quote, settle
-from pricers.edges import finite, guarded
-from pricers.grid_limits import check_grid, resolution_warnings, scaled_steps
-from pricers.identities import expected_discount
-from pricers.interface import Pricer
-from pricers.payoff import Leg, Payoff
-from pricers.resolvent import reach
-from pricers.tridiagonal import factor
+from pricers.core.contracts import Model, Option, Quote, settle
+from pricers.core.edges import finite, guarded
+from pricers.core.identities import expected_discount
+from pricers.core.interface import Pricer
+from pricers.core.payoff import Leg, Payoff
+from pricers.core.resolvent import reach
+from pricers.grids.limits import check_grid, resolution_warnings, scaled_steps
+from pricers.grids.tridiagonal import factor
 from simulation.batches import Floats
 from simulation.checks import flag, whole
 from simulation.transform import psi, psi_inverse, typical_clock

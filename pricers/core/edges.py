@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.contracts import Model, Option, Quote, accuracy_floor
-from pricers.payoff import Payoff, breached, knocks_in
+from pricers.core.contracts import Model, Option, Quote, accuracy_floor
+from pricers.core.payoff import Payoff, breached, knocks_in
 from simulation.transform import psi_inverse
 
 MAX_LOG_GROWTH = 680  # a double ends at e^709

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from pricers.contracts import Model, Option, Quote
+from pricers.core.contracts import Model, Option, Quote
 
 
 class Pricer(ABC):

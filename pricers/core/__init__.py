@@ -1,0 +1,1 @@
+"""Contracts, the pricer interface, and the mathematics that every method shares."""

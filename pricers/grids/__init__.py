@@ -1,0 +1,1 @@
+"""Finite-difference methods, and the parts that they share with `pricers.fd`."""

@@ -1,0 +1,1 @@
+"""Methods that invert the price's Laplace transform in maturity."""
