@@ -7,7 +7,7 @@ from contextlib import suppress
 import psutil
 from threadpoolctl import threadpool_limits
 
-from harness import words
+from harness.analysis import words
 
 
 def best_times(*calls, seconds=1.0, rounds=3):

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from harness.comparison import compare
+    from harness.analysis.comparison import compare
     from harness.conformance.suite import check
+    from harness.execution.runner import run
     from harness.results import Results, load
-    from harness.runner import run
     from harness.study.spec import Study
 
 __all__ = ["Results", "Study", "check", "compare", "load", "run"]
@@ -17,9 +17,9 @@ _HOMES = {
     "Results": "results",
     "Study": "study.spec",
     "check": "conformance.suite",
-    "compare": "comparison",
+    "compare": "analysis.comparison",
     "load": "results",
-    "run": "runner",
+    "run": "execution.runner",
 }
 
 

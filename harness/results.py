@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from harness import analysis, ladder, store, targets
-from harness.cells import NOISY_CPU_SHARE, NOISY_SPREAD
-from harness.files import write_csv
-from harness.plan import Plan
+from harness.analysis import ladder, targets, tracks
+from harness.report.files import write_csv
+from harness.storage import store
+from harness.storage.cells import NOISY_CPU_SHARE, NOISY_SPREAD
+from harness.storage.plan import Plan
 from harness.study.text import CASE_FIELDS
 from pricers.core.contracts import accuracy_floor
 
@@ -54,11 +55,11 @@ class Results:
 
     @cached_property
     def points(self) -> pd.DataFrame:
-        return analysis.points(self.cells, self.plan)
+        return tracks.points(self.cells, self.plan)
 
     @cached_property
     def measured(self) -> pd.DataFrame:
-        return analysis.measured(self.points)
+        return tracks.measured(self.points)
 
     @cached_property
     def unfinished(self) -> bool:

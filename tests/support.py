@@ -9,11 +9,12 @@ from pathlib import Path
 
 import psutil
 
-from harness import Study, load, store
-from harness.cells import Cell, Outcome, Record
+from harness import Study, load
 from harness.execution.environment import describe_run
-from harness.plan import Contender, Plan
 from harness.results import read
+from harness.storage import store
+from harness.storage.cells import Cell, Outcome, Record
+from harness.storage.plan import Contender, Plan
 
 PLUGINS = Path(__file__).with_name("plugins.py")
 MODEL = {"spot": 100, "rate": 0.05, "sigma": 0.3, "alpha": 0.7, "lam": 1}

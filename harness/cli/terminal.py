@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from harness import analysis, verdict, words
-from harness.caveats import caveats
+from harness.analysis import tracks, verdict, words
+from harness.analysis.caveats import caveats
 from harness.report import winners
 from harness.report.document import Column, Table
 from harness.results import Results
@@ -48,7 +48,7 @@ def print_table(table: Table) -> None:
 
 def _overview(results: Results) -> Table:
     good, rows = results.measured, []
-    finest = good.drop_duplicates(analysis.TRACK, keep="last")
+    finest = good.drop_duplicates(tracks.TRACK, keep="last")
     for label, cells in results.cells.groupby("pricer", sort=False):
         own, priced = finest[finest.pricer == label], (cells.status == "ok").sum()
         errors = own.known.median(), own.known.max()

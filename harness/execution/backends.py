@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from joblib import Parallel, cpu_count, delayed
 
-from harness.cells import Cell, Outcome, Record
 from harness.execution import environment, measure
 from harness.execution.measure import Task
 from harness.execution.parcel import Parcel
 from harness.execution.sandbox import Fault, Sandbox, SandboxPool
+from harness.storage.cells import Cell, Outcome, Record
 from simulation.checks import whole
 
 

@@ -13,10 +13,10 @@ from distributed.comm import CommClosedError
 from joblib import Parallel, delayed
 from joblib._dask import DaskDistributedBackend
 
-from harness.cells import Record
 from harness.execution import environment
 from harness.execution.backends import Backend, Job, drain, run_job
 from harness.execution.sandbox import SandboxPool
+from harness.storage.cells import Record
 
 log = logging.getLogger("pricerbench")
 

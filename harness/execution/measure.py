@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.cells import NOISY_SPREAD, Outcome
 from harness.execution.parcel import options_json
 from harness.execution.worker import explain, pin_threads
+from harness.storage.cells import NOISY_SPREAD, Outcome
 from pricers import Model, Option, Pricer, Quote, rescale
 
 # A sample must last this long, some hundreds of ticks, for the clock to resolve it.

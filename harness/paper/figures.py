@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from harness import words
+from harness.analysis import words
 from harness.paper import printed
 from harness.paper.tables import squares
 from harness.report.document import Plot

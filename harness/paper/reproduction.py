@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness import store
-from harness.files import write_csv
+from harness.analysis.words import Problems
+from harness.execution.runner import run
 from harness.paper import figures, studies, tables
 from harness.report import repeat
 from harness.report.document import Column, Document, Section, Table
+from harness.report.files import write_csv
 from harness.report.page import publish
 from harness.report.tables import trouble
 from harness.results import Results, load
-from harness.runner import run
-from harness.words import Problems
+from harness.storage import store
 
 _LEAD = (
     "Every table and figure of Krzyżanowski and Magdziarz, “A tempered subdiffusive Black-Scholes "

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness import words
+from harness.analysis import words
 from harness.paper import printed
 from harness.paper.studies import PAPERS_EXACT
 from harness.report.document import Column, Table

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from harness import analysis, words
+from harness.analysis import tracks, words
 from harness.report.style import GREY, Look, canvas, house_style, legend, log_axis
 
 WORST_SHOWN = 10.0  # a diverged price would squeeze every other error into a sliver
@@ -28,7 +28,7 @@ def error_against_time(
     bottom = axes.get_ylim()[0]
     extras: dict[str, Artist] = {}
 
-    front = analysis.pareto_front(points)
+    front = tracks.pareto_front(points)
     heights = front.held.clip(upper=WORST_SHOWN)
     x, y = [*front.seconds, axes.get_xlim()[1]], [*heights, heights.iloc[-1]]
     (line,) = axes.step(
@@ -100,7 +100,7 @@ def against_diagonal(
 ) -> Figure:
     """The columns `y` against `x` for each pricer, with the line on which they are equal."""
     figure, axes = canvas(title, *names)
-    dots = dots.assign(**{k: dots[k].clip(analysis.TINY, WORST_SHOWN) for k in "xy"})
+    dots = dots.assign(**{k: dots[k].clip(tracks.TINY, WORST_SHOWN) for k in "xy"})
     for label, own in dots.groupby("pricer", sort=False):
         ranked = own.iloc[(own.y / own.x).argsort()]
         kept = ranked.iloc[np.unique(np.linspace(0, len(own) - 1, _MOST_DOTS).astype(int))]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from harness import words
+from harness.analysis import words
 from harness.report.curves import WORST_SHOWN
 from harness.report.document import Plot
 from harness.report.style import WIDTH, house_style, wrapped

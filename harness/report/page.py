@@ -7,9 +7,9 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from harness.files import replacing, write_csv, write_text
 from harness.report import markup
 from harness.report.document import Document, Listing, Notice, Table
+from harness.report.files import replacing, write_csv, write_text
 from harness.report.rendering import render_all
 
 PAGE_ROWS, PAGE_LINES = 250, 300  # the saved files hold the rest

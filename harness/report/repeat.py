@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from harness.plan import Plan
 from harness.report.document import Column, Table
 from harness.results import Results
+from harness.storage.plan import Plan
 from harness.study.text import CASE_FIELDS
 
 

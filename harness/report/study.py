@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness import analysis, verdict, words
-from harness.analysis import PROBLEM
-from harness.caveats import caveats
+from harness.analysis import tracks, verdict, words
+from harness.analysis.caveats import caveats
+from harness.analysis.tracks import PROBLEM
+from harness.analysis.verdict import Race
+from harness.analysis.words import Problems, count
 from harness.report import curves, heat, repeat, style, tables, winners
 from harness.report.curves import Looks
 from harness.report.document import Document, Listing, Notice, Plot, Section
 from harness.results import Results
-from harness.verdict import Race
-from harness.words import Problems, count
 
 MOST_PANELS = 12
 
@@ -136,7 +136,7 @@ def _convergence(results: Results, races: list[Race], problems: Problems, looks:
     for index in sorted({0, len(races) // 2, len(races) - 1} if races else ()):
         accuracy = words.tolerance(races[index].target)
         title = f"Performance profile at accuracy {accuracy}"
-        profile = analysis.performance_profile(races[index].entrants, len(problems))
+        profile = tracks.performance_profile(races[index].entrants, len(problems))
         draw = partial(curves.performance_profile, title, profile, looks)
         plots.append(Plot(f"profile-{accuracy}", title, draw))
     text = (

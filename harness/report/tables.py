@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from harness import analysis, words
-from harness.cells import NOISY_CPU_SHARE, NOISY_SPREAD
+from harness.analysis import tracks, words
+from harness.analysis.words import Problems
 from harness.report.document import Column, Table
 from harness.report.winners import PRICER, WHOLE
 from harness.results import Results
+from harness.storage.cells import NOISY_CPU_SHARE, NOISY_SPREAD
 from harness.study.text import CASE_FIELDS, WORD_FIELDS
-from harness.words import Problems
 
 _RATE = "{:z.2f}".format
 _MOST_KINDS_OF_TROUBLE = 300  # past these, a row gives its first case and no fuller description
@@ -16,7 +16,7 @@ _MOST_KINDS_OF_TROUBLE = 300  # past these, a row gives its first case and no fu
 
 def rates(results: Results) -> Table:
     by_budget, by_time = (
-        analysis.fitted_rates(results.measured, against).groupby("pricer")
+        tracks.fitted_rates(results.measured, against).groupby("pricer")
         for against in ("budget", "seconds")
     )
     table = by_budget.agg(problems="size", rate="median", lowest="min", highest="max")
@@ -50,7 +50,7 @@ def honesty(results: Results) -> Table:
         "Optimistic: some ratio is over 10, or more than 5% are over 3. "
         "Cautious: the median is under 0.03. Unresolved: the reference is too coarse to tell."
     )
-    rows = analysis.honesty(results.cells)
+    rows = tracks.honesty(results.cells)
     return Table.of("honesty", "Each pricer's own error estimate", caption, rows, columns)
 
 

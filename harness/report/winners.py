@@ -4,11 +4,11 @@ import math
 
 import pandas as pd
 
-from harness import verdict, words
+from harness.analysis import verdict, words
+from harness.analysis.verdict import Race
+from harness.analysis.words import Problems
 from harness.report.document import Column, Table
 from harness.results import Results
-from harness.verdict import Race
-from harness.words import Problems
 
 PRICER = Column("pricer", "Pricer")
 _LEAD = Column("lead", "Lead", words.times)

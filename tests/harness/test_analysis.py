@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import made_up, off_by
 
-from harness import analysis, words
-from harness.cells import Outcome
-from harness.words import Problems
+from harness.analysis import tracks, words
+from harness.analysis.words import Problems
+from harness.storage.cells import Outcome
 
 
 def table(rows, **keys):
@@ -43,7 +43,7 @@ def test_the_band_covers_the_true_rmse_and_real_bias_is_flagged(bias, flagged):
 
 def test_the_front_drops_dominated_and_lucky_points():
     rows = {"a": [(1e-2, 1), (1e-9, 2), (1e-3, 8)], "b": [(1e-1, 0.5), (2e-2, 3), (1e-4, 9)]}
-    front = analysis.pareto_front(table(rows).measured)
+    front = tracks.pareto_front(table(rows).measured)
     assert front[["pricer", "seconds"]].to_numpy().tolist() == [
         ["b", 0.5],
         ["a", 1],
@@ -74,7 +74,7 @@ def contest(label, alpha, beta, budget, repeat):
 
 def test_the_profile_counts_a_failure_as_unsolved():
     results = made_up(contest, "ab", alphas=(0.5, 0.6, 0.7, 0.8))
-    profile = analysis.performance_profile(analysis.reaching(results.measured, 1e-3), 4)
+    profile = tracks.performance_profile(tracks.reaching(results.measured, 1e-3), 4)
     steps = {
         label: own[["ratio", "share"]].to_numpy().tolist()
         for label, own in profile.groupby("pricer")
@@ -109,7 +109,7 @@ def test_the_cost_of_a_digit_is_not_flattered_by_problems_left_unsolved():
 def test_honesty_verdicts():
     stated = {"honest": 1e-3, "optimistic": 1e-5, "cautious": 1, "gives no estimate": None}
     results = made_up(lambda label, *_: off_by(1e-3, stated=stated[label]), stated)
-    assert analysis.honesty(results.cells).verdict.tolist() == list(stated)
+    assert tracks.honesty(results.cells).verdict.tolist() == list(stated)
 
 
 def test_noisy_timings_are_flagged_by_spread_or_by_lost_cpu_time():

@@ -5,8 +5,8 @@ import pytest
 from support import made_up, off_by
 
 from harness import compare
-from harness.cells import Outcome
 from harness.cli import main
+from harness.storage.cells import Outcome
 
 GRID = {"alphas": (0.5, 0.6, 0.7), "budgets": (1, 4, 16), "repeats": 5, "random": ("mc", "mute")}
 

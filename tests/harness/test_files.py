@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import MODEL, OPTION, study, study_text
 
 from harness import Study
-from harness.files import write_csv
+from harness.report.files import write_csv
 from harness.study import text
 from harness.study.spec import contents
 from harness.study.study_file import built_in_studies, read_study

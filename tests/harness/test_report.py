@@ -14,10 +14,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from support import made_up, off_by
 
-from harness.cells import Outcome
 from harness.cli import main
 from harness.execution.sandbox import SandboxPool
 from harness.report import rendering, style
+from harness.storage.cells import Outcome
 
 NASTY = "<b>a_b & $c$"
 LABELS = [NASTY, "_under|score", "=1+1"]

@@ -16,7 +16,7 @@ import pytest
 from support import gone, plugin, start, stored_cells, study, study_text, values, wait_until
 
 import harness
-from harness.caveats import caveats
+from harness.analysis.caveats import caveats
 from harness.execution import environment
 from pricers import Pricer, Quote
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis import PROBLEM
+from harness.analysis.tracks import PROBLEM
 from harness.study.text import CASE_FIELDS
 
 SYMBOLS = {

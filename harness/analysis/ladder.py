@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis import CONFIRMATIONS, TRACK
-from harness.cells import Cell
-from harness.plan import Plan
+from harness.analysis.tracks import CONFIRMATIONS, TRACK
+from harness.storage.cells import Cell
+from harness.storage.plan import Plan
 
 _LOWEST, _HIGHEST = -24, 36
 _UNCHANGED_RUNGS = 3  # a pricer whose options stay the same this long cannot be changed further

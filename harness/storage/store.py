@@ -12,8 +12,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from harness.cells import Cell, Record
-from harness.plan import Plan
+from harness.storage.cells import Cell, Record
+from harness.storage.plan import Plan
 
 FORMAT = 1
 STORE_NAME = "results.sqlite"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from harness import analysis
-from harness.analysis import PROBLEM
-from harness.plan import Plan
+from harness.analysis import tracks
+from harness.analysis.tracks import PROBLEM
+from harness.storage.plan import Plan
 
 _TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12)
 
@@ -42,7 +42,7 @@ def by_tolerance(good: pd.DataFrame, plan: Plan) -> list[Race]:
         targets = [t for t in _TOLERANCES if t >= best.median()] or [_TOLERANCES[0]]
         targets = targets[1:] if best.max() <= _TOLERANCES[1] else targets
     confirmed = bool(plan.tolerances)
-    return [_race(t, analysis.reaching(good, t, confirmed), ["seconds", "held"]) for t in targets]
+    return [_race(t, tracks.reaching(good, t, confirmed), ["seconds", "held"]) for t in targets]
 
 
 def by_time(good: pd.DataFrame, plan: Plan) -> list[Race]:
@@ -51,7 +51,7 @@ def by_time(good: pd.DataFrame, plan: Plan) -> list[Race]:
     if not targets and len(good):
         first, last = (math.ceil(math.log10(s)) for s in (good.seconds.min(), good.seconds.max()))
         targets = [float(f"1e{power}") for power in range(first, last + 1)]
-    return [_race(t, analysis.fitting(good, t), ["held", "seconds"]) for t in targets]
+    return [_race(t, tracks.fitting(good, t), ["held", "seconds"]) for t in targets]
 
 
 def _race(target: float, entrants: pd.DataFrame, by: list[str]) -> Race:

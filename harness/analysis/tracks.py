@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, stdtrit
 
-from harness.plan import Plan
+from harness.storage.plan import Plan
 from pricers.core.contracts import accuracy_floor
 
 PROBLEM = ["case", "beta"]

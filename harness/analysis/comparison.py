@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from harness import words
-from harness.analysis import FEW_REPEATS, PROBLEM
+from harness.analysis import words
+from harness.analysis.tracks import FEW_REPEATS, PROBLEM
 from harness.results import Results, load
 
 SLOWER, LESS_ACCURATE = 1.5, 2.0  # the least ratios that count

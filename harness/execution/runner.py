@@ -12,16 +12,17 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from harness import ladder, store
-from harness.cells import Cell, Record
+from harness.analysis import ladder
 from harness.execution import environment
 from harness.execution.backends import Backend, Job, local_backend, worker_count
-from harness.execution.constants import changed_constants
 from harness.execution.measure import Task
+from harness.execution.overrides import changed_constants
 from harness.execution.parcel import Parcel, digest, options_json, pack
-from harness.plan import Contender, Plan
 from harness.results import Results, read, write_csv_files
-from harness.store import Store
+from harness.storage import store
+from harness.storage.cells import Cell, Record
+from harness.storage.plan import Contender, Plan
+from harness.storage.store import Store
 from harness.study.entries import Entry
 from harness.study.spec import Study, contents
 from harness.study.study_file import read_study, study_path

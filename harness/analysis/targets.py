@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from harness import analysis
-from harness.analysis import POINT, TRACK
-from harness.plan import Plan
+from harness.analysis import tracks
+from harness.analysis.tracks import POINT, TRACK
+from harness.storage.plan import Plan
 
 COLUMNS = ("time_budget", "tolerance", "reached", "rmse")
 
@@ -27,9 +27,9 @@ def chosen_cells(
     choices = []
     for target in plan.tolerances or plan.time_budgets:
         if plan.tolerances:
-            met = analysis.reaching(good, target, confirmed=True)
+            met = tracks.reaching(good, target, confirmed=True)
         else:
-            met = analysis.fitting(good, target)
+            met = tracks.fitting(good, target)
         choice = pd.concat([met.assign(reached=True), nearest.assign(reached=False)])
         choice = choice.drop_duplicates(TRACK).assign(**{name: target})
         choice["why"] = [_why_not(point, name, target) for point in choice.to_dict("records")]

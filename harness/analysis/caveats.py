@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from harness.analysis import FEW_REPEATS
+from harness.analysis.tracks import FEW_REPEATS
+from harness.analysis.words import count, listing
 from harness.results import Results
-from harness.words import count, listing
 
 _FAULTS = {
     "failed": "failed",

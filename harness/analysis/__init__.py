@@ -1,0 +1,1 @@
+"""From stored cells to errors, orders, verdicts and comparisons. Nothing here prices or draws."""

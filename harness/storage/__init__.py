@@ -1,0 +1,1 @@
+"""The plan, the cells, and the SQLite store that keeps them."""
