@@ -4,9 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from harness.analysis.comparison import compare
+    from harness.api import compare, run
     from harness.conformance.suite import check
-    from harness.execution.runner import run
     from harness.results import Results, load
     from harness.study.spec import Study
 
@@ -17,9 +16,9 @@ _HOMES = {
     "Results": "results",
     "Study": "study.spec",
     "check": "conformance.suite",
-    "compare": "analysis.comparison",
+    "compare": "api",
     "load": "results",
-    "run": "execution.runner",
+    "run": "api",
 }
 
 

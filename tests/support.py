@@ -10,8 +10,9 @@ from pathlib import Path
 import psutil
 
 from harness import Study, load
+from harness.analysis.dataset import read
 from harness.execution.environment import describe_run
-from harness.results import read
+from harness.results import Results
 from harness.storage import store
 from harness.storage.cells import Cell, Outcome, Record
 from harness.storage.plan import Contender, Plan
@@ -117,7 +118,7 @@ def made_up(
                             if outcome:
                                 kept.add(Record(cell, outcome, 60, "w", machine))
         kept.connection.execute("COMMIT")
-        return read(kept)
+        return Results.of(read(kept))
 
 
 def off_by(error, seconds=1e-3, stated=None, spread=0.02, message=""):

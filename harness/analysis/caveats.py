@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import FEW_REPEATS
 from harness.analysis.words import count, listing
-from harness.results import Results
 
 _FAULTS = {
     "failed": "failed",
@@ -16,7 +16,7 @@ _FAULTS = {
 }
 
 
-def caveats(results: Results) -> list[str]:
+def caveats(results: Dataset) -> list[str]:
     return [*_of_cells(results), *_of_reference(results), *_of_conditions(results)]
 
 
@@ -26,7 +26,7 @@ def _whose(cells: pd.DataFrame) -> str:
     )
 
 
-def _of_cells(results: Results) -> Iterator[str]:
+def _of_cells(results: Dataset) -> Iterator[str]:
     cells, plan = results.cells, results.plan
     if results.unfinished:
         yield "The run is unfinished, so cells are missing. The same command resumes it."
@@ -48,7 +48,7 @@ def _of_cells(results: Results) -> Iterator[str]:
         )
 
 
-def _of_reference(results: Results) -> Iterator[str]:
+def _of_reference(results: Dataset) -> Iterator[str]:
     cases, reference = results.cases, results.plan.reference
     known = cases.reference.notna()
     if not known.all():
@@ -65,7 +65,7 @@ def _of_reference(results: Results) -> Iterator[str]:
             )
 
 
-def _of_conditions(results: Results) -> Iterator[str]:
+def _of_conditions(results: Dataset) -> Iterator[str]:
     machines = results.cells.machine.unique()
     if len(machines) > 1:
         yield f"Times come from {len(machines)} machines and may not compare: {listing(machines)}."

@@ -5,7 +5,6 @@ the noise. It is looked for over all of a pricer's points, then in groups, then 
 """
 
 import math
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,8 +14,8 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from harness.analysis import words
+from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import FEW_REPEATS, PROBLEM
-from harness.results import Results, load
 
 SLOWER, LESS_ACCURATE = 1.5, 2.0  # the least ratios that count
 _MOST_DRIFT = 1.75  # a slowdown past this counts even if the other pricers share it
@@ -29,7 +28,6 @@ _FEW_POINTS_MARGIN = 0.5  # in log time: a burst of load can cover all the calls
 _GROUPS: tuple[list[str], ...] = ([], ["budget"], ["case"], ["beta"], ["case", "beta", "budget"])
 _SHOWN = 40
 
-Place = Results | str | os.PathLike[str]
 Judge = Callable[[pd.DataFrame], str | None]
 
 
@@ -60,9 +58,7 @@ class Comparison:
         return "\n".join([*lines, f"{found} in {words.count(self.compared, 'point')} compared."])
 
 
-def compare(old: Place, new: Place) -> Comparison:
-    """Compare two results, or their folders, on the labels, cases, β and budgets in both."""
-    before, after = (r if isinstance(r, Results) else load(r) for r in (old, new))
+def changes(before: Dataset, after: Dataset) -> Comparison:
     keys = ["pricer", "fields", "beta", "budget"]
     both = _keyed(before).merge(_keyed(after), on=keys, suffixes=("_old", ""))
     if both.empty:
@@ -87,7 +83,7 @@ def compare(old: Place, new: Place) -> Comparison:
     return Comparison(regressions, tuple(_notes(before, after, both)), len(both))
 
 
-def _keyed(results: Results) -> pd.DataFrame:
+def _keyed(results: Dataset) -> pd.DataFrame:
     """Points with their case's fields, since case numbers follow the order of a file."""
     fields = [repr(values) for values in results.plan.cases.values()]
     return results.points.assign(fields=[fields[case - 1] for case in results.points.case])
@@ -180,8 +176,8 @@ def _change(old: pd.Series, new: pd.Series, what: str, show: Callable[[Any], str
     return f"{ratio} the {what} ({show(old.iloc[0])} to {show(new.iloc[0])})"
 
 
-def _notes(before: Results, after: Results, both: pd.DataFrame) -> Iterator[str]:
-    aspects: dict[str, Callable[[Results], Any]] = {
+def _notes(before: Dataset, after: Dataset, both: pd.DataFrame) -> Iterator[str]:
+    aspects: dict[str, Callable[[Dataset], Any]] = {
         "the machines differ, so times may not compare": lambda r: r.cells.machine,
         "the worker counts differ": lambda r: [run["workers"] for run in r.runs.values()],
         "the references differ": lambda r: [r.plan.reference.use],

@@ -1,11 +1,10 @@
-"""Running a study: which cells are missing, in what order they run, and what is written."""
+"""Running a study: which cells are missing, and in what order they run."""
 
 import json
 import logging
-import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,61 +12,22 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from harness.analysis import ladder
+from harness.analysis.dataset import read
 from harness.execution import environment
-from harness.execution.backends import Backend, Job, local_backend, worker_count
+from harness.execution.backends import Backend, Job
 from harness.execution.measure import Task
 from harness.execution.overrides import changed_constants
 from harness.execution.parcel import Parcel, digest, options_json, pack
-from harness.results import Results, read, write_csv_files
-from harness.storage import store
 from harness.storage.cells import Cell, Record
 from harness.storage.plan import Contender, Plan
 from harness.storage.store import Store
 from harness.study.entries import Entry
 from harness.study.spec import Study, contents
-from harness.study.study_file import read_study, study_path
 
 log = logging.getLogger("pricerbench")
 
 
-def run(
-    study: Study | str | os.PathLike[str],
-    out: str | os.PathLike[str] | None = None,
-    jobs: int | None = None,
-    *,
-    fresh: bool = False,
-    report: bool = True,
-    scheduler: str | None = None,
-    retry_failed: bool = False,
-    allow_mixed: bool = False,
-    progress: bool = True,
-) -> Results:
-    """Run a study, given as an object, a file or a built-in name, or resume it in `out`.
-
-    With no `out` nothing is written. The other arguments are the flags of `pricerbench run`.
-    """
-    if not isinstance(study, Study):
-        study = read_study(study_path(study))
-    workers, campaign = worker_count(jobs), _Campaign(study)
-    folder = None if out is None else Path(out).expanduser()
-    backends = _cluster(scheduler, study.timeout) if scheduler else local_backend(workers)
-    with store.locked(folder) if folder else nullcontext():
-        with backends as backend, store.writing(folder, fresh) as kept:
-            if not allow_mixed:
-                _refuse_mixing(kept, folder, local=scheduler is None)
-            kept.begin(campaign.plan, environment.describe_run(backend.workers, scheduler))
-            campaign.run(kept, backend, retry_failed, progress)
-            results = read(kept)
-        if folder:
-            write_csv_files(results, folder)
-            if report:
-                results.report(folder)
-            elif (folder / "report.html").exists():
-                log.warning("%s was not redrawn and may be out of date", folder / "report.html")
-    return results
-
-
-def _cluster(address: str, timeout: float) -> AbstractContextManager[Backend]:
+def cluster(address: str, timeout: float) -> AbstractContextManager[Backend]:
     if find_spec("distributed") is None:
         raise ValueError("--scheduler needs Dask: install pricerbench with its dask extra")
     from harness.execution.cluster import dask_backend
@@ -75,7 +35,7 @@ def _cluster(address: str, timeout: float) -> AbstractContextManager[Backend]:
     return dask_backend(address, timeout)
 
 
-class _Campaign:
+class Campaign:
     """A study with its pricers packed and its cases keyed."""
 
     def __init__(self, study: Study) -> None:
@@ -170,7 +130,7 @@ class _Campaign:
         return Job(cell, self._parcels[cell.pricer_key], task, is_reference)
 
 
-def _refuse_mixing(kept: Store, folder: Path | None, local: bool) -> None:
+def refuse_mixing(kept: Store, folder: Path | None, local: bool) -> None:
     """A cluster's machines are known only as cells return, so the results' notes name those."""
     now = environment.software()
     differences = {

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from harness.analysis.words import Problems
-from harness.execution.runner import run
+from harness.api import run
 from harness.paper import figures, studies, tables
 from harness.report import repeat
 from harness.report.document import Column, Document, Section, Table

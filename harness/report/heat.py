@@ -11,15 +11,15 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from harness.analysis import words
+from harness.analysis.dataset import Dataset
 from harness.report.curves import WORST_SHOWN
 from harness.report.document import Plot
 from harness.report.style import WIDTH, house_style, wrapped
-from harness.results import Results
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 6
 
 
-def heat_maps(results: Results) -> list[Plot]:
+def heat_maps(results: Dataset) -> list[Plot]:
     """A plot for each pricer, at its largest budget of those that priced the most problems."""
     points = results.points.merge(results.cases[["case", "alpha"]], on="case")
     points = points if results.plan.budgets else points[points.budget == 1]

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from harness.analysis.dataset import Dataset
 from harness.report.document import Column, Table
-from harness.results import Results
 from harness.storage.plan import Plan
 from harness.study.text import CASE_FIELDS
 
@@ -41,7 +41,7 @@ def _settings(table: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def conditions(studies: Iterable[Results]) -> Table:
+def conditions(studies: Iterable[Dataset]) -> Table:
     """Each setting of the runs, with every value that it took."""
     seen: dict[str, dict[str, None]] = {}
     for results in studies:

@@ -9,18 +9,18 @@ import pandas as pd
 
 from harness.analysis import tracks, verdict, words
 from harness.analysis.caveats import caveats
+from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.verdict import Race
 from harness.analysis.words import Problems, count
 from harness.report import curves, heat, repeat, style, tables, winners
 from harness.report.curves import Looks
 from harness.report.document import Document, Listing, Notice, Plot, Section
-from harness.results import Results
 
 MOST_PANELS = 12
 
 
-def study_document(results: Results, cases: Sequence[int] | None = None) -> Document:
+def study_document(results: Dataset, cases: Sequence[int] | None = None) -> Document:
     plan, good = results.plan, results.measured
     problems = Problems(results.cases, plan.betas)
     looks = style.looks({pricer.label: pricer.use for pricer in plan.pricers})
@@ -49,7 +49,7 @@ def study_document(results: Results, cases: Sequence[int] | None = None) -> Docu
     return Document(plan.name, lead, [section for section in sections if section.blocks], looks)
 
 
-def _verdict(results: Results, accuracy: list[Race], problems: Problems, looks: Looks) -> Section:
+def _verdict(results: Dataset, accuracy: list[Race], problems: Problems, looks: Looks) -> Section:
     notice = [Notice(notes)] if (notes := caveats(results)) else []
     if results.measured.empty:
         return Section("Verdict", ["No cell has both an error and a time to judge by.", *notice])
@@ -71,7 +71,7 @@ def _verdict(results: Results, accuracy: list[Race], problems: Problems, looks: 
 
 
 def _error_against_time(
-    results: Results, problems: Problems, looks: Looks, cases: Sequence[int] | None
+    results: Dataset, problems: Problems, looks: Looks, cases: Sequence[int] | None
 ) -> Section:
     good = results.measured
     shown = everyone = good[PROBLEM].drop_duplicates().sort_values(PROBLEM)
@@ -105,7 +105,7 @@ def _error_against_time(
     return Section("Error against time", [text, plots, tables.points(results)] if plots else [])
 
 
-def _bias(results: Results, problems: Problems, looks: Looks) -> Section:
+def _bias(results: Dataset, problems: Problems, looks: Looks) -> Section:
     random = results.measured.query("stochastic and repeats > 1")
     if random.empty:
         return Section("Bias and noise", [])
@@ -118,7 +118,7 @@ def _bias(results: Results, problems: Problems, looks: Looks) -> Section:
     return Section("Bias and noise", [tables.bias(random, problems), [plot]])
 
 
-def _heat_maps(results: Results) -> Section:
+def _heat_maps(results: Dataset) -> Section:
     single = results.cases.alpha.nunique() == len(results.plan.betas) == 1
     plots = [] if single else heat.heat_maps(results)
     text = (
@@ -129,7 +129,7 @@ def _heat_maps(results: Results) -> Section:
     return Section("Across α and β", [text, plots] if plots else [])
 
 
-def _convergence(results: Results, races: list[Race], problems: Problems, looks: Looks) -> Section:
+def _convergence(results: Dataset, races: list[Race], problems: Problems, looks: Looks) -> Section:
     contested = [race for race in races if race.entrants.pricer.nunique() > 1]
     races = contested or [race for race in races if len(race.entrants)][:1]
     plots = []
@@ -147,7 +147,7 @@ def _convergence(results: Results, races: list[Race], problems: Problems, looks:
     return Section("Convergence", [tables.rates(results), text, plots] if plots else [])
 
 
-def _honesty(results: Results, looks: Looks) -> Section:
+def _honesty(results: Dataset, looks: Looks) -> Section:
     cells = results.cells
     if cells.abs_error.isna().all():
         return Section("Honesty", [])
@@ -166,13 +166,13 @@ def _honesty(results: Results, looks: Looks) -> Section:
     return Section("Honesty", blocks)
 
 
-def _trouble(results: Results, problems: Problems) -> Section:
+def _trouble(results: Dataset, problems: Problems) -> Section:
     table = tables.trouble(results, problems)
     clean = "No failure, time-out, warning or noisy timing."
     return Section("Trouble", [table if len(table.frame) else clean])
 
 
-def _repeat(results: Results) -> Section:
+def _repeat(results: Dataset) -> Section:
     text = (
         "pricerbench run repeat.toml gives the same values with the same software. Plug-in files "
         "go beside it, and a pricer defined in a script or notebook needs that script."

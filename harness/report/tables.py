@@ -3,10 +3,10 @@
 import pandas as pd
 
 from harness.analysis import tracks, words
+from harness.analysis.dataset import Dataset
 from harness.analysis.words import Problems
 from harness.report.document import Column, Table
 from harness.report.winners import PRICER, WHOLE
-from harness.results import Results
 from harness.storage.cells import NOISY_CPU_SHARE, NOISY_SPREAD
 from harness.study.text import CASE_FIELDS, WORD_FIELDS
 
@@ -14,7 +14,7 @@ _RATE = "{:z.2f}".format
 _MOST_KINDS_OF_TROUBLE = 300  # past these, a row gives its first case and no fuller description
 
 
-def rates(results: Results) -> Table:
+def rates(results: Dataset) -> Table:
     by_budget, by_time = (
         tracks.fitted_rates(results.measured, against).groupby("pricer")
         for against in ("budget", "seconds")
@@ -38,7 +38,7 @@ def rates(results: Results) -> Table:
     return Table.of("rates", "Fitted convergence rates", caption, rows, columns)
 
 
-def honesty(results: Results) -> Table:
+def honesty(results: Dataset) -> Table:
     columns = [
         *(PRICER, Column("verdict", "Verdict"), Column("quotes", "Quotes", WHOLE)),
         Column("within_3x", "Within 3×", "{:.1%}".format),
@@ -76,7 +76,7 @@ def bias(random: pd.DataFrame, problems: Problems) -> Table:
     return Table.of("bias", "Each random pricer's mean error and scatter", caption, rows, columns)
 
 
-def trouble(results: Results, problems: Problems) -> Table:
+def trouble(results: Dataset, problems: Problems) -> Table:
     """Everything that went wrong. Messages that differ only in their numbers share a row."""
     cells, cases = results.cells, results.cases
     noise = (
@@ -116,7 +116,7 @@ def trouble(results: Results, problems: Problems) -> Table:
     return Table.of("trouble", title, caption, table.reset_index(), columns)
 
 
-def points(results: Results) -> Table:
+def points(results: Dataset) -> Table:
     errors = {"error": "Error", "low": "Low", "high": "High", "bias": "Bias", "noise": "Noise"}
     columns = [
         *(PRICER, Column("case", "Case", str), Column("beta", "β", words.number)),
@@ -128,7 +128,7 @@ def points(results: Results) -> Table:
     return Table.of("points", "Every point", caption, results.points, columns, folded=True)
 
 
-def cases(results: Results) -> Table:
+def cases(results: Dataset) -> Table:
     columns = [
         Column("case", "Case", str),
         *(

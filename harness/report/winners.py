@@ -5,10 +5,10 @@ import math
 import pandas as pd
 
 from harness.analysis import verdict, words
+from harness.analysis.dataset import Dataset
 from harness.analysis.verdict import Race
 from harness.analysis.words import Problems
 from harness.report.document import Column, Table
-from harness.results import Results
 
 PRICER = Column("pricer", "Pricer")
 _LEAD = Column("lead", "Lead", words.times)
@@ -103,7 +103,7 @@ def _named(accuracy: list[Race], time: list[Race]) -> list[tuple[str, Race]]:
     ]
 
 
-def costs(results: Results, races: list[Race], problems: Problems) -> Table:
+def costs(results: Dataset, races: list[Race], problems: Problems) -> Table:
     rows, total = [], len(problems)
     for pricer in results.plan.pricers:
         for race in races:
