@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: run test lint bench
+.PHONY: run test test-heavy lint bench
 
 run: .venv/has-core
 	$(BIN)/pricerbench run
 
 test: .venv/has-test
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 -m "not heavy"
+
+test-heavy: .venv/has-test .venv/has-heavy
+	$(BIN)/pytest --numprocesses 2 -m heavy
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

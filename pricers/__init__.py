@@ -2,12 +2,16 @@
 
 from pricers.core.classical import black_scholes
 from pricers.core.contracts import Model, Option, Quote
+from pricers.core.curve import Curve
+from pricers.core.grid_pricer import GridPricer
 from pricers.core.identities import call_minus_put, expected_discount, rescale
 from pricers.core.interface import Pricer
 from pricers.plugins.registry import create
 from pricers.sampling.averaging import average_over_clock
 
 __all__ = [
+    "Curve",
+    "GridPricer",
     "Model",
     "Option",
     "Pricer",

@@ -7,7 +7,9 @@ import numpy as np
 from simulation.checks import choice, clock_law, real
 
 KINDS = ("call", "put", "digital_call", "digital_put")
-BARRIER_TYPES = ("up-and-out", "down-and-out", "up-and-in", "down-and-in")
+DOUBLE_BARRIER_TYPES = ("double-out", "double-in")
+BARRIER_TYPES = ("up-and-out", "down-and-out", "up-and-in", "down-and-in", *DOUBLE_BARRIER_TYPES)
+EXERCISES = ("european", "american")
 
 
 def settle(instance: object, **fields: object) -> None:
@@ -44,13 +46,18 @@ class Model:
 
 @dataclass(frozen=True)
 class Option:
-    """A European option. A digital pays 1. A barrier is watched continuously, with no rebate."""
+    """An option. A digital pays 1. A barrier is watched continuously, with no rebate.
+
+    With a double barrier, `barrier` is the lower level. Only plain calls and puts can be American.
+    """
 
     kind: str
     strike: float
     maturity: float
     barrier: float | None = None
     barrier_type: str | None = None
+    exercise: str = "european"
+    upper_barrier: float | None = None
 
     def __post_init__(self) -> None:
         choice("kind", self.kind, KINDS)
@@ -67,6 +74,26 @@ class Option:
         if self.barrier is not None or self.barrier_type is not None:
             choice("barrier_type", self.barrier_type, BARRIER_TYPES)
             settle(self, barrier=real("barrier", self.barrier, 0, above=True))
+        self._check_upper_barrier()
+        self._check_exercise()
+
+    def _check_upper_barrier(self) -> None:
+        if self.barrier is not None and self.barrier_type in DOUBLE_BARRIER_TYPES:
+            upper = real("upper_barrier", self.upper_barrier, self.barrier, above=True)
+            settle(self, upper_barrier=upper)
+        elif self.upper_barrier is not None:
+            raise ValueError(
+                "upper_barrier needs a lower barrier and the barrier_type double-out or "
+                f"double-in, but barrier_type is {self.barrier_type or 'missing'}"
+            )
+
+    def _check_exercise(self) -> None:
+        exotic = "barrier option" if self.barrier else "digital" * self.kind.startswith("digital")
+        if choice("exercise", self.exercise, EXERCISES) == "american" and exotic:
+            raise ValueError(
+                f"exercise must be european for a {exotic}: only plain calls and puts can be "
+                "American"
+            )
 
 
 @dataclass(frozen=True)
@@ -81,20 +108,32 @@ class Quote:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        notes = (self.warnings,) if isinstance(self.warnings, str) else self.warnings
-        if not isinstance(notes, (tuple, list)) or not all(isinstance(n, str) for n in notes):
-            raise ValueError(f"warnings must be a tuple of strings, got {self.warnings!r}")
         settle(
             self,
             value=real("value", _scalar(self.value)),
             error=None if self.error is None else real("error", _scalar(self.error), 0),
-            warnings=tuple(notes),
+            warnings=warning_texts(self.warnings),
         )
 
 
-def accuracy_floor(spot: float, kind: str) -> float:
-    """The price below which errors are measured against this floor, not against the price."""
-    return 1e-3 if kind.startswith("digital") else 1e-3 * spot
+def opt_ins(option: Option) -> tuple[str, ...]:
+    """What a pricer's `covers` must name before it is handed this option."""
+    if option.exercise == "american":
+        return ("american",)
+    return () if option.upper_barrier is None else ("double-barrier",)
+
+
+def warning_texts(warnings: object) -> tuple[str, ...]:
+    notes = (warnings,) if isinstance(warnings, str) else warnings
+    if not isinstance(notes, (tuple, list)) or not all(isinstance(n, str) for n in notes):
+        raise ValueError(f"warnings must be a tuple of strings, got {warnings!r}")
+    return tuple(notes)
+
+
+def accuracy_floor(spot: float, kind: str, quantity: str = "price") -> float:
+    """The size below which errors are measured against this floor, not against the true value."""
+    power = {"delta": 0, "gamma": -1}.get(quantity, 1) - kind.startswith("digital")
+    return 1e-3 * spot**power
 
 
 def _scalar(value: object) -> object:

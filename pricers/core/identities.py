@@ -1,5 +1,6 @@
 """Exact relations of the model: the change of time unit, and put-call parity."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,11 @@ def rescale(model: Model, option: Option, beta: float) -> tuple[Model, Option]:
         ),
         replace(option, maturity=option.maturity * beta),
     )
+
+
+def unscaling(alpha: float, beta: float, quantity: str) -> float:
+    """The factor that turns a quantity of the β-rescaled case into that of the case itself."""
+    return math.pow(beta, {"vega": -alpha / 2, "theta": 1, "rho": -alpha}.get(quantity, 0))
 
 
 def expected_discount(model: Model, maturity: float, rate: float | None = None) -> float:
