@@ -1,8 +1,21 @@
 """A study as plain data: what the store keeps, so that results can be read without its code."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+
+from harness.storage.cells import spots_key
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One step of a refinement. It is a pricer of its own, so new steps leave the others valid."""
+
+    key: str
+    resolution: float  # the value of the first refined option
+    budget: float  # how many times finer than the first rung
 
 
 @dataclass(frozen=True)
@@ -10,8 +23,15 @@ class Contender:
     key: str  # a hash of its code, its options and the study's seed
     label: str
     use: str
-    options: dict[str, Any]
+    options: dict[str, Any]  # as they are shown
     stochastic: bool
+    scalable: bool = False  # whether it has an `at_budget` of its own
+    rungs: list[Rung] = field(default_factory=list)  # coarsest first; they replace the budgets
+    refined: list[str] = field(default_factory=list)  # the options that the rungs set
+    against_finest: bool = False  # its orders are measured against its own finest rung
+    libraries: dict[str, str] = field(default_factory=dict)  # a plug-in's, with their versions
+    toml: str | None = None  # the keys that make it again in a study file
+    unwritable: str | None = None  # or why there are none
 
 
 @dataclass(frozen=True)
@@ -26,22 +46,44 @@ class Plan:
     tolerances: list[float]
     pricers: list[Contender]
     reference: Contender
-    cases: dict[str, list[Any]]  # key -> the fields of Model, then of Option
+    cases: dict[str, dict[str, Any]]  # key -> fields by name; one that is absent has its default
+    quantities: list[str] = field(default_factory=lambda: ["price"])
+    spots: list[float] = field(default_factory=list)
+    spot_range: list[float] = field(default_factory=list)  # in place of `spots`: its two ends
+    memory: bool = False
+    origins: dict[str, list[str]] = field(default_factory=dict)  # column -> a text for each case
+
+    @property
+    def spots_key(self) -> str:
+        """What the pricers' cells hold in `Cell.spots`."""
+        if self.spot_range:
+            return "{!r} to {!r}".format(*self.spot_range)
+        return spots_key(np.array(self.spots)) if self.spots else ""
 
     def repeats_of(self, pricer: Contender) -> int:
         return self.repeats if pricer.stochastic else 1
 
+    def settings_of(self, pricer: Contender) -> list[tuple[str, float]]:
+        """The key and budget of each of its cells on a problem; in a search, of the first."""
+        if pricer.rungs:
+            return [(rung.key, 1.0) for rung in pricer.rungs]
+        return [(pricer.key, budget) for budget in self.budgets or [1.0]]
+
     def size(self) -> int:
         """The number of cells; where budgets are searched for, of those that start the search."""
-        per_point = sum(map(self.repeats_of, self.pricers))
-        return len(self.cases) * len(self.betas) * (len(self.budgets) or 1) * per_point
+        per_problem = sum(self.repeats_of(p) * len(self.settings_of(p)) for p in self.pricers)
+        return len(self.cases) * len(self.betas) * len(self.quantities) * per_problem
 
     def to_json(self) -> str:
         return json.dumps(self, default=vars)
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":
+        def contender(fields: dict[str, Any]) -> Contender:
+            rungs = [Rung(**rung) for rung in fields.pop("rungs", [])]
+            return Contender(**fields, rungs=rungs)
+
         fields = json.loads(text)
-        fields["pricers"] = [Contender(**pricer) for pricer in fields["pricers"]]
-        fields["reference"] = Contender(**fields["reference"])
+        fields["pricers"] = list(map(contender, fields["pricers"]))
+        fields["reference"] = contender(fields["reference"])
         return cls(**fields)

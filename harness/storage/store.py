@@ -1,36 +1,17 @@
-"""The SQLite store of a results folder.
+"""Reading and writing the plan, the runs and the cells of an open store.
 
 Cells are kept by identity and never by position, so a changed study finds those that still apply.
-A change to this schema, or to `Plan`, needs a new `FORMAT` and a migration.
 """
 
 import json
-import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
-from harness.storage.cells import Cell, Record
+from harness.storage.cells import Cell, Record, Timing, curve_rows
 from harness.storage.plan import Plan
 
-FORMAT = 1
-STORE_NAME = "results.sqlite"
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE plan (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL);
-CREATE TABLE runs (id INTEGER PRIMARY KEY, json TEXT NOT NULL);
-CREATE TABLE cells (
-    pricer_key TEXT, case_key TEXT, beta REAL, budget REAL, repeat INTEGER,
-    status TEXT NOT NULL, message TEXT NOT NULL, options TEXT, value REAL, error REAL,
-    seconds REAL, cpu_seconds REAL, fastest_seconds REAL, spread REAL, calls INTEGER,
-    timeout REAL, worker TEXT, machine TEXT, run INTEGER REFERENCES runs,
-    UNIQUE (case_key, pricer_key, beta, budget, repeat)
-);
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
+_IDENTITY = ", ".join(Cell._fields)
 
 
 class Store:
@@ -53,10 +34,35 @@ class Store:
 
     def finished(self, timeout: float, retry_failed: bool) -> set[tuple[Any, ...]]:
         """The cells that need not run again. One that timed out runs again at a longer limit."""
-        query = f"""SELECT {", ".join(Cell._fields)} FROM cells
+        query = f"""SELECT {_IDENTITY} FROM cells
             WHERE status IN ('ok', 'unsupported')
             OR NOT (? OR status = 'timeout' AND timeout < ?)"""
         return set(self.connection.execute(query, (retry_failed, timeout)))
+
+    def first_times(self) -> dict[tuple[Any, ...], float]:
+        """The first time of each point's first cell."""
+        query = f"SELECT {_IDENTITY}, seconds FROM cells WHERE repeat = 0 AND seconds > 0"
+        return {row[:-1]: row[-1] for row in self.connection.execute(query)}
+
+    def revisit_counts(self) -> dict[tuple[Any, ...], int]:
+        query = f"SELECT {_IDENTITY}, COUNT(*) FROM revisits GROUP BY {_IDENTITY}"
+        return {row[:-1]: row[-1] for row in self.connection.execute(query)}
+
+    def unweighed(self) -> set[tuple[Any, ...]]:
+        """The cells with an answer but no peak memory."""
+        query = f"SELECT {_IDENTITY} FROM cells WHERE status = 'ok' AND peak_bytes IS NULL"
+        return set(self.connection.execute(query))
+
+    def node_sets(self, plan: Plan) -> Iterator[tuple[str, str, str, tuple[float, ...]]]:
+        """The case, quantity, key and spots of each distinct set of spots in the plan's curves."""
+        keys = [key for pricer in plan.pricers for key, _ in plan.settings_of(pricer)]
+        query = """SELECT case_key, quantity, nodes, curve FROM cells
+            WHERE spots = ? AND curve NOT NULL AND pricer_key IN (SELECT value FROM json_each(?))
+            GROUP BY case_key, quantity, nodes"""
+        rows = self.connection.execute(query, (plan.spots_key, json.dumps(keys)))
+        for case, quantity, nodes, curve in rows:
+            if case in plan.cases and quantity in plan.quantities:
+                yield case, quantity, nodes, tuple(curve_rows(curve)[0].tolist())
 
     def begin(self, plan: Plan, run: dict[str, Any]) -> None:
         self.connection.execute("REPLACE INTO plan VALUES (1, ?)", (plan.to_json(),))
@@ -72,99 +78,22 @@ class Store:
 
     def add(self, record: Record) -> None:
         """Commit one result."""
-        outcome = record.outcome._replace(
-            message=record.outcome.message.encode(errors="replace").decode()
-        )
-        row = (*record.cell, *outcome, *record[2:], self._run)
-        self.connection.execute(f"REPLACE INTO cells VALUES ({','.join('?' * len(row))})", row)
+        status, message, options, value, error, timing, *curve_and_memory = record.outcome
+        answer = status, message.encode(errors="replace").decode(), options, value, error
+        where = record.timeout, record.worker, record.machine, self._run
+        self._put("cells", *record.cell, *answer, *timing, *curve_and_memory, *where)
+
+    def add_revisit(self, cell: Cell, timing: Timing) -> None:
+        """Commit one more timing of a finished cell."""
+        self._put("revisits", *cell, *timing)
+
+    def add_peak_bytes(self, cell: Cell, peak: int | None) -> None:
+        query = f"UPDATE cells SET peak_bytes = ? WHERE ({_IDENTITY}) = ({_marks(cell)})"
+        self.connection.execute(query, (peak, *cell))
+
+    def _put(self, table: str, *row: object) -> None:
+        self.connection.execute(f"REPLACE INTO {table} VALUES ({_marks(row)})", row)
 
 
-@contextmanager
-def reading(folder: Path) -> Iterator[Store]:
-    path = folder / STORE_NAME
-    if not path.is_file():
-        raise ValueError(f"{folder} holds no results: there is no {STORE_NAME} in it")
-    _check_format(path)
-    try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
-            connection.execute("BEGIN")  # one consistent view, even while a run is writing
-            yield Store(connection)
-    except sqlite3.DatabaseError as error:
-        raise ValueError(f"cannot read {path}: {error}") from None
-
-
-@contextmanager
-def writing(folder: Path | None, fresh: bool = False) -> Iterator[Store]:
-    """The folder's store, made if need be; with no folder, one in memory. Hold `locked` first."""
-    path = folder / STORE_NAME if folder else None
-    try:
-        if path and fresh and path.exists():
-            _set_aside(path)
-        with closing(sqlite3.connect(path or ":memory:", isolation_level=None)) as connection:
-            if connection.execute("PRAGMA user_version").fetchone()[0] == 0:
-                connection.executescript(_SCHEMA)
-            # The write-ahead log makes a commit per cell cheap, and survives a killed process.
-            connection.execute("PRAGMA journal_mode = WAL")
-            connection.execute("PRAGMA synchronous = NORMAL")
-            try:
-                yield Store(connection)
-            finally:
-                with suppress(sqlite3.Error):  # at rest the store is one file, if there is room
-                    connection.execute("PRAGMA journal_mode = DELETE")
-    except sqlite3.OperationalError as error:
-        raise OSError(
-            f"cannot write {path}: {error}. Is the disk full? Finished cells are kept, "
-            "and the same command resumes"
-        ) from None
-    except sqlite3.DatabaseError as error:
-        raise ValueError(f"{path} is damaged ({error}); use --fresh or another --out") from None
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Sole use of the folder, by a lock that the system frees however the process ends."""
-    _check_format(folder / STORE_NAME)
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file; results need a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = sqlite3.connect(folder / ".lock", timeout=0.2, isolation_level=None)
-    except sqlite3.OperationalError as error:
-        raise OSError(f"cannot write in {folder}: {error}") from None
-    with closing(lock):
-        try:
-            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError as error:
-            if "locked" not in str(error):
-                raise OSError(f"cannot write in {folder}: {error}") from None
-            raise ValueError(
-                f"another run is using {folder}; wait for it, or use another --out"
-            ) from None
-        yield
-
-
-def _check_format(path: Path) -> None:
-    """Read the version from the file's header, so that a newer store is not even opened."""
-    if not path.is_file() or path.stat().st_size == 0:
-        return
-    with path.open("rb") as file:
-        header = file.read(64)
-    if not header.startswith(b"SQLite format 3\0"):
-        raise ValueError(f"{path} is not a pricerbench store; move it away or use another folder")
-    found = int.from_bytes(header[60:64])
-    if found > FORMAT:
-        raise ValueError(
-            f"{path} has format version {found}, newer than the {FORMAT} that this pricerbench "
-            "reads; upgrade pricerbench. The store was not touched"
-        )
-
-
-def _set_aside(path: Path) -> None:
-    """Move the store to the first free `previous-N` folder, where it still opens."""
-    number = 1
-    while (aside := path.parent / f"previous-{number}").exists():
-        number += 1
-    aside.mkdir()
-    for suffix in ("-wal", "-shm", "-journal", ""):
-        with suppress(FileNotFoundError):
-            os.replace(f"{path}{suffix}", aside / f"{path.name}{suffix}")
+def _marks(row: tuple[object, ...]) -> str:
+    return ",".join("?" * len(row))

@@ -1,0 +1,70 @@
+"""The store's schema, and the migrations that bring every released format up to it.
+
+Once a format is released, a change to its schema or to `Plan` needs a new `FORMAT` and a migration.
+"""
+
+import json
+import sqlite3
+
+FORMAT = 2
+
+_IDENTITY = """
+    pricer_key TEXT, case_key TEXT, beta REAL, budget REAL, repeat INTEGER,
+    quantity TEXT NOT NULL DEFAULT 'price', spots TEXT NOT NULL DEFAULT ''"""
+_TIMING = """
+    seconds REAL, cpu_seconds REAL, fastest_seconds REAL, spread REAL, calls INTEGER,
+    timed_at REAL"""
+_PLAN = "CREATE TABLE plan (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL)"
+_RUNS = "CREATE TABLE runs (id INTEGER PRIMARY KEY, json TEXT NOT NULL)"
+_CELLS = f"""CREATE TABLE cells ({_IDENTITY},
+    status TEXT NOT NULL, message TEXT NOT NULL, options TEXT, value REAL, error REAL, {_TIMING},
+    curve BLOB, nodes TEXT, peak_bytes INTEGER,
+    timeout REAL, worker TEXT, machine TEXT, run INTEGER REFERENCES runs,
+    UNIQUE (case_key, pricer_key, beta, budget, repeat, quantity, spots)
+)"""
+# A cell holds its first timing. These are the later ones; one that failed has no seconds.
+_REVISITS = f"CREATE TABLE revisits ({_IDENTITY}, {_TIMING})"
+
+FIELDS_OF_FORMAT_1 = (
+    *("spot", "rate", "sigma", "alpha", "lam", "dividend"),
+    *("kind", "strike", "maturity", "barrier", "barrier_type"),
+)
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    """0 for a database with nothing in it."""
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def bring_up_to_date(connection: sqlite3.Connection) -> None:
+    """Create or migrate the store in one transaction. The connection must be in autocommit."""
+    if (found := format_of(connection)) == FORMAT:
+        return
+    connection.execute("BEGIN IMMEDIATE")
+    with connection:  # commits, or rolls back
+        if found == 0:
+            for statement in (_PLAN, _RUNS, _CELLS, _REVISITS):
+                connection.execute(statement)
+        else:
+            _from_format_1(connection)
+        connection.execute(f"PRAGMA user_version = {FORMAT}")
+
+
+def _from_format_1(connection: sqlite3.Connection) -> None:
+    """Cases get their fields' names, and cells a longer identity. Every key stays as it is."""
+    for (text,) in connection.execute("SELECT json FROM plan").fetchall():
+        plan = json.loads(text)
+        plan["cases"] = {
+            key: dict(zip(FIELDS_OF_FORMAT_1, values, strict=True))
+            for key, values in plan["cases"].items()
+        }
+        connection.execute("UPDATE plan SET json = ?", (json.dumps(plan),))
+    columns = ", ".join(row[1] for row in connection.execute("PRAGMA table_info(cells)"))
+    for statement in (
+        "ALTER TABLE cells RENAME TO old_cells",
+        _CELLS,
+        f"INSERT INTO cells ({columns}) SELECT {columns} FROM old_cells",
+        "DROP TABLE old_cells",
+        _REVISITS,
+    ):
+        connection.execute(statement)

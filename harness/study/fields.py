@@ -1,0 +1,13 @@
+"""The fields of a case."""
+
+from dataclasses import MISSING, fields
+
+from pricers import Model, Option
+
+Case = tuple[Model, Option]
+
+MODEL_FIELDS = tuple(field.name for field in fields(Model))
+OPTION_FIELDS = tuple(field.name for field in fields(Option))
+CASE_FIELDS = MODEL_FIELDS + OPTION_FIELDS
+WORD_FIELDS = ("kind", "barrier_type", "exercise")
+DEFAULTS = {f.name: f.default for f in fields(Model) + fields(Option) if f.default is not MISSING}
