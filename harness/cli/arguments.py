@@ -75,8 +75,12 @@ def _parser() -> argparse.ArgumentParser:
         price.add_argument(f"--{name}", help=meaning, default=default, required=default is None)
     price.add_argument("--barrier", help="the barrier's level")
     price.add_argument(
-        "--barrier-type", "--barrier_type", help="up-and-out, down-and-out, up-and-in, down-and-in"
+        "--barrier-type",
+        "--barrier_type",
+        help="up-and-out, down-and-out, up-and-in, down-and-in, double-out, double-in",
     )
+    price.add_argument("--upper-barrier", "--upper_barrier", help="a double barrier's upper level")
+    price.add_argument("--exercise", default="european", help="european (default) or american")
     _add_pricer_options(price)
     price.add_argument("--seed", type=int, default=0, help="for a random pricer; default 0")
     price.add_argument("--json", action="store_true", help="print the quote as JSON")

@@ -38,11 +38,12 @@ def run_command(flags: Namespace) -> int:
 def price_command(flags: Namespace) -> int:
     import numpy as np
 
-    from harness.execution.measure import checked
+    from harness.execution.task import checked
     from harness.execution.worker import explain
     from harness.study.cases import CaseGrid
     from harness.study.entries import entry
-    from harness.study.text import MODEL_FIELDS, OPTION_FIELDS
+    from harness.study.fields import MODEL_FIELDS, OPTION_FIELDS
+    from pricers.core.interface import refusal
     from simulation.checks import whole
 
     tables = ({name: getattr(flags, name) for name in f} for f in (MODEL_FIELDS, OPTION_FIELDS))
@@ -52,8 +53,8 @@ def price_command(flags: Namespace) -> int:
     with redirect_stdout(sys.stderr):  # a plug-in that prints must not spoil the JSON
         pricer = entry({**_options(flags), "use": flags.pricer}, Path()).pricer
         try:
-            if not pricer.supports(model, option):
-                raise ValueError("it does not support this case")
+            if why_not := refusal(pricer, model, option):
+                raise ValueError(why_not)
             quote = checked(pricer.price(model, option, rng))
         except (Exception, SystemExit) as error:
             reason = error if isinstance(error, ValueError) else explain(error)

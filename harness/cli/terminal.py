@@ -15,7 +15,7 @@ from harness.results import Results
 
 
 def print_summary(results: Results) -> None:
-    problems = words.Problems(results.cases, results.plan.betas)
+    problems = words.Problems(results.cases, results.plan.betas, results.plan.quantities)
     cells, solved = words.count(len(results.cells), "cell"), words.count(len(problems), "problem")
     print(f"{_printable(results.plan.name)}: {cells} on {solved}")
     print_table(_overview(results))

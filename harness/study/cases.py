@@ -10,11 +10,11 @@ from typing import Any
 
 from harness.study import text
 from harness.study.cases_csv import Row, read_cases
-from harness.study.text import CASE_FIELDS, FIELD_NAMES, MODEL_FIELDS, OPTION_FIELDS, WORD_FIELDS
+from harness.study.fields import CASE_FIELDS, MODEL_FIELDS, OPTION_FIELDS, WORD_FIELDS, Case
+from harness.study.text import FIELD_NAMES
 from pricers import Model, Option
 from pricers.core.messages import suggest
 
-Case = tuple[Model, Option]
 _REQUIRED = ("spot", "rate", "sigma", "kind", "strike", "maturity")
 _USUAL_UP_TO = {"sigma": 5, "rate": 1.5, "dividend": 1.5, "maturity": 1000}
 

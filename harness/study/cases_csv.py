@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from harness.study import text
-from harness.study.text import CASE_FIELDS, FIELD_NAMES, WORD_FIELDS
+from harness.study.fields import CASE_FIELDS, WORD_FIELDS
+from harness.study.text import FIELD_NAMES
 
 _DELIMITERS = ";\t,|"  # a file of one column may hold decimal commas, so the comma is not first
 _HEADER_WITHIN = 100

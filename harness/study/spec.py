@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.study.cases import Case, CaseGrid, listed, numeric
+from harness.study.cases import CaseGrid, listed, numeric
 from harness.study.entries import Entry, entries, entry
+from harness.study.fields import Case
+from harness.study.spots import Spots
 from pricers import Model, Option, rescale
 from pricers.core.contracts import settle
-from simulation.checks import real, whole
+from pricers.core.curve import QUANTITIES
+from simulation.checks import choice, flag, real, whole
 
 MAX_CELLS = 5_000_000
 _RUNGS_PER_LADDER = 20  # what a search for a time budget or tolerance counts as, for the limit
@@ -38,6 +41,9 @@ class Study:
     time_budgets: Sequence[float] | None = None
     tolerances: Sequence[float] | None = None
     timeout: float = 60.0
+    quantities: Sequence[str] = ("price",)
+    spots: Sequence[float] | Mapping[str, float] | None = None
+    memory: bool = False
     folder: str | Path = "."
 
     def __post_init__(self) -> None:
@@ -54,6 +60,8 @@ class Study:
             self,
             seed=whole("seed", numeric("seed", self.seed), 0),
             timeout=real("timeout", numeric("timeout", self.timeout), 0, above=True),
+            quantities=_quantities(self.quantities),
+            memory=flag("memory", self.memory),
             folder=Path(self.folder),
             **{name: _positives(name, getattr(self, name)) for name in ("betas", *forms)},
         )
@@ -76,7 +84,9 @@ class Contents:
     cases: list[Case]
     repeats: int
     budgets: tuple[float, ...]  # empty when the budgets are searched for
+    spots: Spots
     notes: list[str]
+    origins: dict[str, list[str]]  # a column for the results -> its text for each case
 
 
 def contents(study: Study) -> Contents:
@@ -84,10 +94,17 @@ def contents(study: Study) -> Contents:
     searched = bool(study.time_budgets or study.tolerances)
     repeats = study.repeats or (5 if searched else 1)
     budgets = () if searched else tuple(study.budgets or (1.0,))
+    spots = Spots.of(study.spots)
     grid = CaseGrid.of(study.cases, study.model, study.option, folder)
+    if spots.middle:
+        grid.tables.setdefault("spot", [spots.middle])
     pricers = entries(study.pricers, folder)
-    per_point = sum(repeats if e.pricer.stochastic else 1 for e in pricers)
-    count = grid.count() * len(study.betas) * (len(budgets) or _RUNGS_PER_LADDER) * per_point
+    per_problem = sum(
+        (repeats if e.pricer.stochastic else 1)
+        * len(e.rungs or budgets or range(_RUNGS_PER_LADDER))
+        for e in pricers
+    )
+    count = grid.count() * len(study.betas) * len(study.quantities) * per_problem
     if count > MAX_CELLS:
         raise ValueError(f"the study has {count:,} cells, over the limit of {MAX_CELLS:,}")
     cases = grid.build()
@@ -100,7 +117,12 @@ def contents(study: Study) -> Contents:
         except (ValueError, ArithmeticError) as error:
             raise ValueError(f"beta={beta:g} rescales a case out of range: {error}") from None
     reference = entry(study.reference, folder)
-    return Contents(pricers, reference, cases, repeats, budgets, list(grid.notes(cases)))
+    return Contents(pricers, reference, cases, repeats, budgets, spots, list(grid.notes(cases)), {})
+
+
+def _quantities(given: Any) -> tuple[str, ...]:
+    names = (q.strip().lower() if isinstance(q, str) else q for q in listed("quantities", given))
+    return tuple(dict.fromkeys(choice("quantities", name, QUANTITIES) for name in names))
 
 
 def _positives(name: str, values: Any) -> tuple[float, ...]:

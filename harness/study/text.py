@@ -6,10 +6,7 @@ import unicodedata
 from decimal import Decimal
 from pathlib import Path
 
-MODEL_FIELDS = ("spot", "rate", "sigma", "alpha", "lam", "dividend")
-OPTION_FIELDS = ("kind", "strike", "maturity", "barrier", "barrier_type")
-CASE_FIELDS = MODEL_FIELDS + OPTION_FIELDS
-WORD_FIELDS = ("kind", "barrier_type")
+from harness.study.fields import CASE_FIELDS
 
 _OTHER_NAMES = {
     "spot": "s s0 z0 spotprice underlying underlyingprice stockprice",
@@ -25,7 +22,7 @@ _OTHER_NAMES = {
     "barrier_type": "barriertype barrierkind",
 }
 FIELD_NAMES = {name: field for field, names in _OTHER_NAMES.items() for name in names.split()}
-FIELD_NAMES.update({field: field for field in CASE_FIELDS})
+FIELD_NAMES.update({field.replace("_", ""): field for field in CASE_FIELDS})
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
@@ -82,8 +79,12 @@ def word(field: str, text: str) -> str | None:
     parts = re.split(r"[\s_\-&]+", tidy(text).casefold())
     if field == "kind":
         return {"c": "call", "p": "put"}.get("_".join(parts), "_".join(parts))
+    if field == "exercise":
+        return "_".join(parts)
     if is_blank(text):
         return None
+    if parts[0] == "double":
+        return "-".join(parts)
     return f"{parts[0]}-and-{parts[1]}" if len(parts) == 2 else "-".join(parts)
 
 
