@@ -2,16 +2,20 @@
 
 import logging
 import os
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
+from importlib.util import find_spec
 from pathlib import Path
 
 from harness.analysis.comparison import Comparison, changes
 from harness.analysis.dataset import read
 from harness.execution import environment
-from harness.execution.backends import local_backend, worker_count
-from harness.execution.runner import Campaign, cluster, refuse_mixing
+from harness.execution.backends import Backend, local_backend, worker_count
+from harness.execution.mixing import refuse_mixing
+from harness.execution.planning import Campaign
+from harness.execution.progress import progress_bar
+from harness.execution.runner import Runner
 from harness.results import Results, load, write_csv_files
-from harness.storage import store
+from harness.storage.folder import locked, writing
 from harness.study.spec import Study
 from harness.study.study_file import read_study, study_path
 
@@ -39,13 +43,14 @@ def run(
         study = read_study(study_path(study))
     workers, campaign = worker_count(jobs), Campaign(study)
     folder = None if out is None else Path(out).expanduser()
-    backends = cluster(scheduler, study.timeout) if scheduler else local_backend(workers)
-    with store.locked(folder) if folder else nullcontext():
-        with backends as backend, store.writing(folder, fresh) as kept:
+    backends = _cluster(scheduler, study.timeout) if scheduler else local_backend(workers)
+    with locked(folder) if folder else nullcontext():
+        with backends as backend, writing(folder, fresh) as kept:
             if not allow_mixed:
                 refuse_mixing(kept, folder, local=scheduler is None)
             kept.begin(campaign.plan, environment.describe_run(backend.workers, scheduler))
-            campaign.run(kept, backend, retry_failed, progress)
+            with progress_bar(study.name, progress) as bar:
+                Runner(campaign, kept, backend, bar, retry_failed).run()
             results = Results.of(read(kept))
         if folder:
             write_csv_files(results, folder)
@@ -54,6 +59,14 @@ def run(
             elif (folder / "report.html").exists():
                 log.warning("%s was not redrawn and may be out of date", folder / "report.html")
     return results
+
+
+def _cluster(address: str, timeout: float) -> AbstractContextManager[Backend]:
+    if find_spec("distributed") is None:
+        raise ValueError("--scheduler needs Dask: install pricerbench with its dask extra")
+    from harness.execution.cluster import dask_backend
+
+    return dask_backend(address, timeout)
 
 
 def compare(old: Place, new: Place) -> Comparison:

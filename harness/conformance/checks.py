@@ -10,7 +10,7 @@ from harness.conformance import cases
 from harness.conformance import subject as worker
 from harness.conformance.cases import contracts, true_price
 from harness.conformance.subject import Failed, Skipped, Subject
-from harness.study.cases import Case
+from harness.study.fields import Case
 from pricers import Option, call_minus_put, expected_discount
 from pricers.core.edges import scale_of
 

@@ -9,11 +9,13 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from harness.execution.measure import Task, checked, resolved_options
+from harness.execution.measure import resolved_options
 from harness.execution.parcel import Parcel
 from harness.execution.sandbox import Fault, SandboxPool
-from harness.study.cases import Case
+from harness.execution.task import Task, at_budget, checked
+from harness.study.fields import Case
 from pricers import Pricer, Quote, rescale
+from pricers.core.interface import refusal
 
 _MOST_TIMEOUTS = 2
 
@@ -88,13 +90,13 @@ class Subject:
 
 
 def quote(pricer: Pricer, task: Task) -> Quote:
-    scaled = pricer if task.budget == 1 else pricer.at_budget(task.budget)
+    scaled = at_budget(pricer, None if task.budget == 1 else task.budget)
     case = rescale(task.model, task.option, task.beta)
     return checked(scaled.price(*case, np.random.default_rng(task.seed)))
 
 
 def _supports(pricer: Pricer, task: Task) -> bool:
-    return bool(pricer.supports(*rescale(task.model, task.option, task.beta)))
+    return not refusal(pricer, *rescale(task.model, task.option, task.beta))
 
 
 def repeated(pricer: Pricer, task: Task) -> list[float]:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from joblib import Parallel, cpu_count, delayed
 
 from harness.execution import environment, measure
-from harness.execution.measure import Task
 from harness.execution.parcel import Parcel
 from harness.execution.sandbox import Fault, Sandbox, SandboxPool
+from harness.execution.task import Task
 from harness.storage.cells import Cell, Outcome, Record
 from simulation.checks import whole
 
@@ -20,13 +20,17 @@ class Job(NamedTuple):  # a tuple, which joblib sends with the task and never sc
     cell: Cell
     parcel: Parcel
     task: Task
-    is_reference: bool
+    measurement: measure.Measurement
+
+
+Result = tuple[measure.Measurement, Record]
+Keep = Callable[[measure.Measurement, Record], None]
 
 
 @dataclass
 class Backend:
     workers: int  # the most so far, since a cluster can grow
-    run: Callable[[Iterable[Job], Callable[[Record], None]], None]
+    run: Callable[[Iterable[Job], Keep], None]
 
 
 def worker_count(jobs: int | None) -> int:
@@ -39,7 +43,7 @@ def local_backend(workers: int) -> Iterator[Backend]:
     """Threads supervise the worker processes, and do no numerical work themselves."""
     pool = SandboxPool()
 
-    def run(jobs: Iterable[Job], keep: Callable[[Record], None]) -> None:
+    def run(jobs: Iterable[Job], keep: Keep) -> None:
         parallel = Parallel(workers, backend="threading", return_as="generator_unordered")
         drain(parallel(delayed(run_job)(job, pool) for job in jobs), keep)
 
@@ -47,20 +51,21 @@ def local_backend(workers: int) -> Iterator[Backend]:
         yield Backend(workers, run)
 
 
-def drain(records: Generator[Record, None, None], keep: Callable[[Record], None]) -> None:
+def drain(results: Generator[Result, None, None], keep: Keep) -> None:
     try:
-        for record in records:
-            keep(record)
+        for result in results:
+            keep(*result)
     finally:
         with warnings.catch_warnings(action="ignore"):  # joblib's, about the tasks left over
-            records.close()
+            results.close()
 
 
-def run_job(job: Job, pool: SandboxPool, worker: str | None = None) -> Record:
+def run_job(job: Job, pool: SandboxPool, worker: str | None = None) -> Result:
     with pool.lend() as sandbox:
         outcome = _outcome(job, sandbox)
         where = worker or f"local:{sandbox.pid}"
-    return Record(job.cell, outcome, job.task.timeout, where, environment.machine())
+    record = Record(job.cell, outcome, job.task.timeout, where, environment.machine())
+    return job.measurement, record
 
 
 def _outcome(job: Job, sandbox: Sandbox) -> Outcome:
@@ -71,12 +76,7 @@ def _outcome(job: Job, sandbox: Sandbox) -> Outcome:
     try:
         if setting not in sandbox.options:  # so that they are known even if the worker then dies
             sandbox.options[setting] = call(measure.resolved_options)
-        if not job.is_reference and job.parcel.key not in sandbox.warm:
-            trial: Outcome = call(measure.warm_up)
-            if trial.status != "ok":
-                return trial
-            sandbox.warm.add(job.parcel.key)
-        outcome: Outcome = call(measure.reference if job.is_reference else measure.measure)
+        outcome: Outcome = call(job.measurement)
     except Fault as fault:
         return Outcome(fault.status, str(fault), sandbox.options.get(setting))
     return outcome

@@ -14,7 +14,8 @@ from joblib import Parallel, delayed
 from joblib._dask import DaskDistributedBackend
 
 from harness.execution import environment
-from harness.execution.backends import Backend, Job, drain, run_job
+from harness.execution.backends import Backend, Job, Keep, Result, drain, run_job
+from harness.execution.measure import Measurement
 from harness.execution.sandbox import SandboxPool
 from harness.storage.cells import Record
 
@@ -61,12 +62,12 @@ def dask_backend(address: str, timeout: float) -> Iterator[Backend]:
     def threads() -> int:
         return sum(client.nthreads().values())
 
-    def run(jobs: Iterable[Job], keep: Callable[[Record], None]) -> None:
-        def count_and_keep(record: Record) -> None:
+    def run(jobs: Iterable[Job], keep: Keep) -> None:
+        def count_and_keep(measurement: Measurement, record: Record) -> None:
             if record.worker not in seen:
                 seen.add(record.worker)
                 backend.workers = max(backend.workers, threads(), 1)
-            keep(record)
+            keep(measurement, record)
 
         if not (at_start := threads()):
             log.warning("waiting for a worker to join the Dask scheduler at %s", address)
@@ -110,7 +111,7 @@ _POOLS: dict[str, SandboxPool] = {}  # on a Dask worker, one for each client
 _POOLS_LOCK = threading.Lock()
 
 
-def _run_on_dask(job: Job, client: str, software: dict[str, str]) -> Record:
+def _run_on_dask(job: Job, client: str, software: dict[str, str]) -> Result:
     address, own = get_worker().address, environment.software()
     if own != software:
         differences = (f"{k} {own.get(k)}, not {v}" for k, v in software.items() if own.get(k) != v)

@@ -1,122 +1,108 @@
-"""What runs inside a worker: warming a pricer up, timing it, and computing a reference."""
+"""What runs inside a worker: a cell's answer and time, another timing, or a reference."""
 
-import math
-import time
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
+from harness.execution.clocks import Lap
+from harness.execution.memory import peak_bytes
 from harness.execution.parcel import options_json
+from harness.execution.stopwatch import QUICK, Stopwatch, nudged, timing_of
+from harness.execution.task import Task, answer_to, at_budget, call_for
 from harness.execution.worker import explain, pin_threads
-from harness.storage.cells import NOISY_SPREAD, Outcome
-from pricers import Model, Option, Pricer, Quote, rescale
+from harness.storage.cells import Outcome, Timing, curve_bytes, curve_rows, spots_key
+from pricers import Curve, Pricer, Quote, rescale
+from pricers.core.interface import refusal
 
-# A sample must last this long, some hundreds of ticks, for the clock to resolve it.
-_SHORTEST_SAMPLE = max(2e-5, 200 * time.get_clock_info("perf_counter").resolution)
+Measurement = Callable[[Pricer, Task], Outcome]
 
-
-class Task(NamedTuple):
-    model: Model
-    option: Option
-    beta: float
-    budget: float
-    seed: int
-    timeout: float
+_USUAL = (1 / 1.5, 2)  # times the usual time; less hints at a cache, and more at compilation
+_NOT_NUDGED = "it fails on inputs changed in their last digits, so a cache could flatter its time"
 
 
 def resolved_options(pricer: Pricer, task: Task) -> str:
-    return options_json(_at_budget(pricer, task.budget))
-
-
-def warm_up(pricer: Pricer, task: Task) -> Outcome:
-    """One untimed call, which pays for imports, compilation and caches."""
-    outcome = _attempt(pricer, task, timed=False)
-    pin_threads(pricer)  # the call may have loaded another BLAS
-    return outcome
+    return options_json(at_budget(pricer, task.budget))
 
 
 def measure(pricer: Pricer, task: Task) -> Outcome:
-    return _attempt(pricer, task, timed=True)
+    """The answer on the case itself, and a first timing."""
+
+    def work(watch: Stopwatch) -> Outcome:
+        returned, first = watch.once(watch.case, task.usual_seconds)
+        outcome = _outcome(answer_to(task, returned))
+        try:
+            return outcome._replace(timing=_timing(watch, first, task))
+        except Exception:
+            message = "; ".join(filter(None, (outcome.message, _NOT_NUDGED)))
+            return outcome._replace(message=message, timing=watch.sample(first, fresh=False))
+
+    return _attempt(work, pricer, task)
+
+
+def time_again(pricer: Pricer, task: Task) -> Outcome:
+    def work(watch: Stopwatch) -> Outcome:
+        _, first = watch.once(nudged(*watch.case), task.usual_seconds)
+        return Outcome("ok", timing=_timing(watch, first, task))
+
+    return _attempt(work, pricer, task)
+
+
+def weigh(pricer: Pricer, task: Task) -> Outcome:
+    """The peak memory of one call. Tracing slows a call down, so this one is not timed."""
+
+    def work(watch: Stopwatch) -> Outcome:
+        watch.call(*watch.case, watch.rng)  # what a first call imports is not counted
+        case = nudged(*watch.case)
+        return Outcome("ok", peak_bytes=peak_bytes(lambda: watch.call(*case, watch.rng)))
+
+    return _attempt(work, pricer, task)
 
 
 def reference(pricer: Pricer, task: Task) -> Outcome:
-    """The price and its uncertainty: its own estimate, or else its change from a coarser run."""
-    outcome = _attempt(pricer, task, timed=False)
-    if outcome.value is not None and outcome.error is None:
-        coarse = _attempt(pricer, task._replace(budget=0.25), timed=False)
-        if coarse.value is not None and coarse.options != outcome.options:
-            return outcome._replace(error=abs(outcome.value - coarse.value))
-    return outcome
+    """The answer and its uncertainty: its own estimate, or else its change from a coarser run."""
+
+    def work(watch: Stopwatch) -> Outcome:
+        return _outcome(answer_to(task, watch.call(*watch.case, watch.rng)))
+
+    fine = _attempt(work, pricer, task)
+    stated = curve_rows(fine.curve)[2, 0] if fine.curve else fine.error
+    if fine.status != "ok" or not (stated is None or np.isnan(stated)):
+        return fine
+    coarse = _attempt(work, pricer, task._replace(budget=0.25))
+    if coarse.status != "ok" or coarse.options == fine.options:
+        return fine
+    if fine.curve and coarse.curve:
+        (spots, values, _), rough = curve_rows(fine.curve), curve_rows(coarse.curve)[1]
+        return fine._replace(curve=curve_bytes(Curve(spots, values, np.abs(values - rough))))
+    return fine._replace(error=abs((fine.value or 0) - (coarse.value or 0)))
 
 
-def checked(answer: Any) -> Quote:
-    if not isinstance(answer, Quote):
-        raise TypeError(f"price must return a Quote, but returned {answer!r:.60}")
-    return Quote(answer.value, answer.error, answer.warnings)
-
-
-def _at_budget(pricer: Pricer, budget: float) -> Pricer:
-    scaled = pricer.at_budget(budget)
-    if not isinstance(scaled, Pricer):
-        raise TypeError(f"at_budget must return a Pricer, but returned {scaled!r:.60}")
-    return scaled
-
-
-def _attempt(pricer: Pricer, task: Task, timed: bool) -> Outcome:
+def _attempt(work: Callable[[Stopwatch], Outcome], pricer: Pricer, task: Task) -> Outcome:
     options = None
     try:
-        model, option = rescale(task.model, task.option, task.beta)
-        pricer = _at_budget(pricer, task.budget)
+        case = rescale(task.model, task.option, task.beta)
+        pricer = at_budget(pricer, task.budget)
         options = options_json(pricer)
-        if not pricer.supports(model, option):
-            return Outcome("unsupported", "the pricer does not support this case", options)
-        sample = partial(_time, pricer, model, option, np.random.default_rng(task.seed))
-        answer, *first = sample(1)
-        quote = checked(answer)
-        timing = _timing(sample, first, task.timeout) if timed else ()
+        if why_not := refusal(pricer, *case):
+            return Outcome("unsupported", why_not, options)
+        watch = Stopwatch(pricer, call_for(pricer, task), case, np.random.default_rng(task.seed))
+        return work(watch)._replace(options=options)
     except BaseException as error:
         return Outcome("failed", explain(error), options)
-    return Outcome("ok", "; ".join(quote.warnings), options, quote.value, quote.error, *timing)
 
 
-def _timing(
-    sample: Callable[[int], tuple[Any, float, float]], first: list[float], timeout: float
-) -> tuple[Any, ...]:
-    """Median wall and CPU seconds, the fastest, the spread and the number of calls.
-
-    A noisy set of samples is extended, up to three times its size, until it settles.
-    """
-    wall = first[0]
-    wanted = 1 if wall > min(0.5, timeout / 10) else 3 if wall > 0.02 else 7
-    number = min(1000, math.ceil(_SHORTEST_SAMPLE / wall))
-    samples = [tuple(first)] if number == 1 else [sample(number)[1:]]  # one call was too short
-    stop = time.perf_counter() + timeout / 4
-    while time.perf_counter() < stop and (
-        len(samples) < wanted or (len(samples) < 3 * wanted and _spread(samples) > NOISY_SPREAD)
-    ):
-        samples.append(sample(number)[1:])
-    walls, cpus = (sorted(column) for column in zip(*samples, strict=True))
-    middle, calls = (len(walls) - 1) // 2, len(walls) * number + (number > 1)
-    return walls[middle], cpus[middle], walls[0], _spread(samples) if middle else None, calls
+def _outcome(answer: Quote | Curve) -> Outcome:
+    message = "; ".join(answer.warnings)
+    if isinstance(answer, Quote):
+        return Outcome("ok", message, value=answer.value, error=answer.error)
+    return Outcome("ok", message, curve=curve_bytes(answer), nodes=spots_key(answer.spots))
 
 
-def _spread(samples: Sequence[Sequence[float]]) -> float:
-    """The interquartile range of the wall times, over their median."""
-    walls = sorted(sample[0] for sample in samples)
-    quarter = len(walls) // 4
-    return (walls[-1 - quarter] - walls[quarter]) / walls[(len(walls) - 1) // 2]
-
-
-def _time(
-    pricer: Pricer, model: Model, option: Option, rng: np.random.Generator, number: int
-) -> tuple[Any, float, float]:
-    """The last answer, and the wall and CPU seconds per call. Nothing but `price` is inside."""
-    price, loop = pricer.price, range(number)
-    cpu = time.process_time()
-    start = time.perf_counter()
-    for _ in loop:
-        answer = price(model, option, rng)
-    wall = time.perf_counter() - start
-    return answer, max(wall, 1e-9) / number, (time.process_time() - cpu) / number
+def _timing(watch: Stopwatch, first: Lap, task: Task) -> Timing:
+    """The first call's own time if it can be trusted, and otherwise that of further calls."""
+    ratio = first.wall / task.usual_seconds if task.usual_seconds else 0
+    as_usual = first.wall > QUICK and _USUAL[0] < ratio < _USUAL[1]
+    if as_usual or first.elapsed > task.timeout / 3:  # a second call might not fit
+        return timing_of([first])
+    pin_threads()  # the call may have loaded another BLAS
+    return watch.sample(first)

@@ -1,148 +1,135 @@
-"""Running a study: which cells are missing, and in what order they run."""
+"""Running a study: finding the work that is missing, and storing each result as it arrives."""
 
-import json
-import logging
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager
-from importlib.util import find_spec
-from pathlib import Path
-
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from collections.abc import Callable, Iterable, Sequence
+from itertools import product
 
 from harness.analysis import ladder
 from harness.analysis.dataset import read
-from harness.execution import environment
+from harness.execution import measure, rounds
 from harness.execution.backends import Backend, Job
-from harness.execution.measure import Task
-from harness.execution.overrides import changed_constants
-from harness.execution.parcel import Parcel, digest, options_json, pack
+from harness.execution.planning import Campaign
+from harness.execution.progress import Counter
+from harness.execution.task import Task
 from harness.storage.cells import Cell, Record
-from harness.storage.plan import Contender, Plan
 from harness.storage.store import Store
-from harness.study.entries import Entry
-from harness.study.spec import Study, contents
 
-log = logging.getLogger("pricerbench")
+Step = tuple[measure.Measurement, Cell]
 
 
-def cluster(address: str, timeout: float) -> AbstractContextManager[Backend]:
-    if find_spec("distributed") is None:
-        raise ValueError("--scheduler needs Dask: install pricerbench with its dask extra")
-    from harness.execution.cluster import dask_backend
-
-    return dask_backend(address, timeout)
-
-
-class Campaign:
-    """A study with its pricers packed and its cases keyed."""
-
-    def __init__(self, study: Study) -> None:
-        found = contents(study)
-        for note in found.notes:
-            log.warning("%s", note)
-        self._parcels: dict[str, Parcel] = {}
-        self._streams: dict[str, str] = {}
-        self._twins: Counter[str] = Counter()
-        fields = {case: [*vars(case[0]).values(), *vars(case[1]).values()] for case in found.cases}
-        self._cases = {digest(values): case for case, values in fields.items()}
-        by_label = {
-            entry.label: self._enter(entry, study.seed, "pricer")
-            for entry in sorted(found.entries, key=lambda entry: entry.label)
+class Runner:
+    def __init__(
+        self, campaign: Campaign, kept: Store, backend: Backend, bar: Counter, retry_failed: bool
+    ) -> None:
+        self._campaign, self._kept, self._backend, self._bar = campaign, kept, backend, bar
+        self._plan = plan = campaign.plan
+        self._done = kept.finished(plan.timeout, retry_failed)
+        self._first_times = kept.first_times()
+        self._revisits = kept.revisit_counts()
+        self._nodes: dict[str, tuple[float, ...]] = {}  # the spots that references are wanted at
+        self._rungs = {rung.key for pricer in plan.pricers for rung in pricer.rungs}
+        self._repeats = {
+            key: plan.repeats_of(pricer)
+            for pricer in plan.pricers
+            for key, _ in plan.settings_of(pricer)
         }
-        self.plan = Plan(
-            name=study.name,
-            seed=study.seed,
-            repeats=found.repeats,
-            timeout=study.timeout,
-            betas=list(study.betas),
-            budgets=list(found.budgets),
-            time_budgets=list(study.time_budgets or ()),
-            tolerances=list(study.tolerances or ()),
-            pricers=[by_label[entry.label] for entry in found.entries],
-            reference=self._enter(found.reference, study.seed, "reference"),
-            cases=dict(zip(self._cases, fields.values(), strict=True)),
+
+    def run(self) -> None:
+        plan = self._plan
+        quantities = ["price"] if plan.spots_key else dict.fromkeys(["price", *plan.quantities])
+        truths = (
+            Cell(plan.reference.key, case, 1.0, 1.0, 0, quantity)
+            for case, quantity in product(plan.cases, quantities)
         )
+        points = list(rounds.first_cells(plan))
+        self._do(self._missing(measure.reference, truths) + self._missing(measure.measure, points))
+        if plan.budgets:
+            self._complete(points, revisit=True)
+        else:
+            points = self._search(points)
+        if plan.memory:
+            light = self._kept.unweighed()
+            self._do([(measure.weigh, c) for p in points for c in self._cells_of(p) if c in light])
 
-    def _enter(self, entry: Entry, seed: int, role: str) -> Contender:
-        """Key a pricer. Its random stream ignores its code, so edits compare like for like."""
-        parcel, options = pack(entry.pricer), options_json(entry.pricer)
-        for change in changed_constants(parcel.code) if parcel.code else ():
-            log.warning("%s: %s. Workers use the file's value", entry.label, change)
-        twin = self._twins[role + parcel.key]  # one pricer may be entered under several labels
-        self._twins[role + parcel.key] += 1
-        key = digest(role, parcel.key, twin, seed)
-        self._parcels[key] = parcel
-        self._streams[key] = digest(role, type(entry.pricer).__name__, options, twin, seed)
-        stochastic = bool(entry.pricer.stochastic)
-        return Contender(key, entry.label, entry.use, json.loads(options), stochastic)
+    def _search(self, points: list[Cell]) -> list[Cell]:
+        """Climb the ladders. Times can shift as they are taken again, and call for more rungs."""
+        self._complete(points, revisit=False)
+        while True:
+            table = read(self._kept).points
+            rungs = ladder.next_points(table, self._plan)
+            work = self._do(self._missing(measure.measure, rungs))
+            work += self._complete(rungs, revisit=False)
+            points = ladder.first_cells(table, self._plan)
+            if not work and not self._complete(points, revisit=True):
+                return points
 
-    def run(self, kept: Store, backend: Backend, retry_failed: bool, progress: bool) -> None:
-        plan, done = self.plan, kept.finished(self.plan.timeout, retry_failed)
-        columns = TextColumn(plan.name[:40], markup=False), BarColumn(), MofNCompleteColumn()
-        console = Console(stderr=True)
-        with Progress(
-            *columns,
-            TimeElapsedColumn(),
-            console=console,
-            refresh_per_second=4,
-            disable=not progress,
-        ) as bar:
-            shown, computed = bar.add_task("", total=0), 0
+    def _complete(self, points: Sequence[Cell], revisit: bool) -> int:
+        """The points' other repeats, their revisits and their references."""
+        timed = {p: self._first_times[p] for p in points if p in self._first_times}
+        wanted = rounds.visits_wanted(timed) if revisit else {}
+        visits = []
+        for point in points:
+            cells = self._cells_of(point)
+            more = wanted.get(point, 0) - len(cells) - self._revisits.get(point, 0)
+            visits.append(
+                self._missing(measure.measure, cells) + [(measure.time_again, point)] * more
+            )
+        order = rounds.in_rounds(list(map(len, visits)))
+        work = self._do([visits[index][turn] for index, turn in order])
+        return work + self._judge_curves()
 
-            def keep(record: Record) -> None:
-                kept.add(record)
-                kept.count_workers(backend.workers)
-                done.add(record.cell)
-                bar.advance(shown)
+    def _judge_curves(self) -> int:
+        """The reference at the very spots of each curve."""
+        if not self._plan.spots_key:
+            return 0
+        truths = []
+        for case, quantity, nodes, spots in self._kept.node_sets(self._plan):
+            self._nodes[nodes] = spots
+            truths.append(Cell(self._plan.reference.key, case, 1.0, 1.0, 0, quantity, nodes))
+        return self._do(self._missing(measure.reference, truths))
 
-            def compute(cells: Iterable[Cell]) -> int:
-                nonlocal computed
-                missing = [cell for cell in cells if cell not in done]
-                computed += len(missing)
-                bar.update(shown, total=computed, visible=computed > 0)
-                if missing:
-                    backend.run(map(self._job, missing), keep)
-                return len(missing)
+    def _cells_of(self, point: Cell) -> list[Cell]:
+        repeats = range(self._repeats[point.pricer_key])
+        return [Cell(*point[:4], repeat, *point[5:]) for repeat in repeats]
 
-            references = [Cell(plan.reference.key, case, 1.0, 1.0, 0) for case in plan.cases]
-            compute([*references, *self._interleaved(plan.budgets or [1.0])])
-            while not plan.budgets and compute(ladder.next_cells(read(kept).points, plan)):
-                pass
+    def _missing(self, measurement: measure.Measurement, cells: Iterable[Cell]) -> list[Step]:
+        return [(measurement, cell) for cell in cells if cell not in self._done]
 
-    def _interleaved(self, budgets: list[float]) -> Iterator[Cell]:
-        """Pricers take turns, in an order that rotates, so that drift in speed favours none."""
-        plan, order = self.plan, list(self.plan.pricers)
-        for case in plan.cases:
-            for beta in plan.betas:
-                for budget in budgets:
-                    for repeat in range(max(map(plan.repeats_of, order))):
-                        for pricer in order:
-                            if repeat < plan.repeats_of(pricer):
-                                yield Cell(pricer.key, case, beta, budget, repeat)
-                    order.append(order.pop(0))
+    def _do(self, steps: list[Step]) -> int:
+        if steps:
+            self._bar.expect(len(steps))
+            self._backend.run(map(self._job, steps), self._keep)
+        return len(steps)
 
-    def _job(self, cell: Cell) -> Job:
-        seed = int(digest(self._streams[cell.pricer_key], *cell[1:]), 16)
-        task = Task(*self._cases[cell.case_key], cell.beta, cell.budget, seed, self.plan.timeout)
-        is_reference = cell.pricer_key == self.plan.reference.key
-        return Job(cell, self._parcels[cell.pricer_key], task, is_reference)
-
-
-def refuse_mixing(kept: Store, folder: Path | None, local: bool) -> None:
-    """A cluster's machines are known only as cells return, so the results' notes name those."""
-    now = environment.software()
-    differences = {
-        f"{name} {version} (now {now.get(name)})"
-        for run in kept.runs().values()
-        for name, version in run["software"].items()
-        if now.get(name) != version
-    }
-    if local:
-        differences |= {f"the machine {m!r}" for m in kept.machines() - {environment.machine()}}
-    if differences:
-        raise ValueError(
-            f"{folder} holds results from {', '.join(sorted(differences))}; use --fresh to start "
-            "again, another --out, or --allow-mixed to add to them all the same"
+    def _job(self, step: Step) -> Job:
+        (measurement, cell), plan, campaign = step, self._plan, self._campaign
+        if measurement is measure.reference:
+            spots, ends = self._nodes.get(cell.spots, ()), []
+        else:
+            spots, ends = tuple(plan.spots), plan.spot_range
+        task = Task(
+            *campaign.cases[cell.case_key],
+            beta=cell.beta,
+            budget=None if cell.pricer_key in self._rungs else cell.budget,
+            seed=campaign.seed_of(cell),
+            timeout=plan.timeout,
+            quantity=cell.quantity,
+            spots=spots,
+            spot_range=tuple(ends),
+            usual_seconds=self._first_times.get(Cell(*cell[:4], 0, *cell[5:])),
         )
+        return Job(cell, campaign.parcels[cell.pricer_key], task, measurement)
+
+    def _keep(self, measurement: Callable[..., object], record: Record) -> None:
+        cell, outcome = record.cell, record.outcome
+        if measurement is measure.time_again:
+            self._kept.add_revisit(cell, outcome.timing)
+            self._revisits[cell] = self._revisits.get(cell, 0) + 1
+        elif measurement is measure.weigh:
+            self._kept.add_peak_bytes(cell, outcome.peak_bytes)
+        else:
+            self._kept.add(record)
+            self._done.add(cell)
+            if cell.repeat == 0 and outcome.timing.seconds:
+                self._first_times[cell] = outcome.timing.seconds
+        self._kept.count_workers(self._backend.workers)
+        self._bar.advance()

@@ -66,8 +66,7 @@ class Fault(Exception):
 class Sandbox:
     def __init__(self) -> None:
         self.loaded: set[str] = set()
-        self.warm: set[str] = set()
-        self.options: dict[tuple[str, float], str] = {}  # by parcel and budget
+        self.options: dict[tuple[str, float | None], str] = {}  # by parcel and budget
         self._deadline, self._expired = math.inf, False
         self._stopping = threading.Lock()
         self._worker = _spawn("-P", "-c", _WORKER, str(Path(__file__).parents[2]))

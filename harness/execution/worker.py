@@ -5,6 +5,7 @@ import pickle
 import sys
 import traceback
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -56,8 +57,14 @@ def explain(error: BaseException) -> str:
     return what[:500]
 
 
-def pin_threads(_: Pricer) -> None:
+def pin_threads() -> None:
     """Hold every BLAS and OpenMP library loaded so far to one thread."""
+    _pin_threads(len(sys.modules))
+
+
+@lru_cache(maxsize=1)
+def _pin_threads(modules: int) -> None:
+    """Looking for libraries takes milliseconds, so it is done only after an import."""
     threadpool_limits(1)
 
 
@@ -70,5 +77,6 @@ def _unpack(parcel: Parcel) -> Pricer:
     if parcel.code is not None:
         activate(parcel.code)
     pricer: Pricer = pickle.loads(parcel.pickled)
-    pin_threads(pricer)
+    pricer.set_up_worker()
+    pin_threads()
     return pricer

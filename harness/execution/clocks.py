@@ -1,0 +1,84 @@
+"""The wall and CPU time that some calls take, with that of any child processes."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+import psutil
+
+from pricers import Pricer
+from pricers.plugins.self_timed import SelfTimed
+
+_LEAST_TICKS = 8  # of the CPU clock, for a reading to mean something
+_PROC_TICK = 0.016  # the coarsest tick in which a system reports another process's time
+
+
+class Lap(NamedTuple):
+    """Seconds. `cpu` is `None` if the clock is too coarse; `elapsed` is what the worker waited."""
+
+    wall: float
+    cpu: float | None
+    elapsed: float
+
+
+def lap(pricer: Pricer, work: Callable[[], Any], children: bool) -> tuple[Any, Lap]:
+    """What `work` returns, and its time. Looking for `children` can take milliseconds."""
+    if isinstance(pricer, SelfTimed):
+        return _reported_lap(pricer, work)
+    others = _children_seconds() if children else 0.0
+    cpu, start = time.process_time(), time.perf_counter()
+    answer = work()
+    wall, cpu = max(time.perf_counter() - start, 1e-9), time.process_time() - cpu
+    others = max(0.0, _children_seconds() - others) if children else 0.0
+    tick = _PROC_TICK if others and sys.platform != "linux" else cpu_tick()
+    return answer, Lap(wall, cpu + others if wall >= _LEAST_TICKS * tick else None, wall)
+
+
+def _reported_lap(pricer: SelfTimed, work: Callable[[], Any]) -> tuple[Any, Lap]:
+    (wall_before, cpu_before), start = pricer.time_spent(), time.perf_counter()
+    answer = work()
+    elapsed, (wall, cpu) = time.perf_counter() - start, pricer.time_spent()
+    cpu = None if cpu is None else cpu - (cpu_before or 0)
+    return answer, Lap(max(wall - wall_before, 1e-9), cpu, elapsed)
+
+
+@cache
+def cpu_tick() -> float:
+    """The step of `process_time`, or 0 if it is smooth. Windows claims 100 ns and gives 15.6 ms."""
+    readings = [time.process_time()]
+    while len(readings) < 4:
+        if (now := time.process_time()) != readings[-1]:
+            readings.append(now)
+    step = min(readings[2] - readings[1], readings[3] - readings[2])
+    return step if step > 1e-4 else 0.0
+
+
+def _children_seconds() -> float:
+    """The CPU time of all descendants: those that have ended, and those in a live pool."""
+    total = 0.0
+    if sys.platform != "win32":
+        import resource
+
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        total = usage.ru_utime + usage.ru_stime
+    for child in psutil.Process().children(recursive=True) if _may_have_children() else ():
+        with suppress(psutil.Error, OSError):  # it has just ended
+            times = child.cpu_times()
+            own = times.user + times.system
+            if sys.platform == "linux":  # the kernel's clock for that process has no ticks
+                own = time.clock_gettime(~child.pid << 3 | 2)
+            total += own + times.children_user + times.children_system
+    return total
+
+
+def _may_have_children() -> bool:
+    if sys.platform == "linux":
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:
+            return False
+    return True

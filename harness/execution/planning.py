@@ -1,0 +1,101 @@
+"""A study made ready to run: its pricers packed, and a key and a seed for everything."""
+
+import json
+import logging
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from harness.execution.overrides import changed_constants
+from harness.execution.parcel import Parcel, digest, options_json, pack
+from harness.storage.cells import Cell
+from harness.storage.formats import FIELDS_OF_FORMAT_1
+from harness.storage.plan import Contender, Plan, Rung
+from harness.study.entries import Entry
+from harness.study.fields import DEFAULTS
+from harness.study.spec import Study, contents
+from pricers import Pricer
+
+log = logging.getLogger("pricerbench")
+
+
+class Campaign:
+    def __init__(self, study: Study) -> None:
+        found = contents(study)
+        for note in found.notes:
+            log.warning("%s", note)
+        self.parcels: dict[str, Parcel] = {}  # by the key of a contender or a rung
+        self._seed = study.seed
+        self._streams: dict[str, str] = {}
+        self._twins: Counter[str] = Counter()
+        fields = {case: vars(case[0]) | vars(case[1]) for case in found.cases}
+        self.cases = {case_key(values): case for case, values in fields.items()}
+        by_label = {
+            entry.label: self._enter(entry, "pricer")
+            for entry in sorted(found.entries, key=lambda entry: entry.label)
+        }
+        self.plan = Plan(
+            name=study.name,
+            seed=study.seed,
+            repeats=found.repeats,
+            timeout=study.timeout,
+            betas=list(study.betas),
+            budgets=list(found.budgets),
+            time_budgets=list(study.time_budgets or ()),
+            tolerances=list(study.tolerances or ()),
+            pricers=[by_label[entry.label] for entry in found.entries],
+            reference=self._enter(found.reference, "reference"),
+            cases=dict(zip(self.cases, fields.values(), strict=True)),
+            quantities=list(study.quantities),
+            spots=found.spots.listed,
+            spot_range=found.spots.ends,
+            memory=study.memory,
+            origins=found.origins,
+        )
+
+    def seed_of(self, cell: Cell) -> int:
+        """Released studies keep their seeds, so nothing may be added to this."""
+        identity = cell.case_key, cell.beta, cell.budget, cell.repeat
+        return int(digest(self._streams[cell.pricer_key], *identity), 16)
+
+    def _enter(self, entry: Entry, role: str) -> Contender:
+        keys = [self._key(entry, pricer, role) for pricer in entry.rungs or [entry.pricer]]
+        options = json.loads(options_json(entry.pricer))
+        contender = Contender(
+            keys[0],
+            entry.label,
+            entry.use,
+            options,
+            stochastic=bool(entry.pricer.stochastic),
+            scalable=type(entry.pricer).at_budget is not Pricer.at_budget,
+        )
+        if not (refinement := entry.refinement):
+            return contender
+        steps = zip(keys, refinement.resolutions, refinement.budgets, strict=True)
+        return replace(
+            contender,
+            rungs=[Rung(*step) for step in steps],
+            refined=list(refinement.options),
+            against_finest=refinement.against_finest,
+        )
+
+    def _key(self, entry: Entry, pricer: Pricer, role: str) -> str:
+        """Key a pricer. Its random stream ignores its code, so edits compare like for like."""
+        parcel, options = pack(pricer), options_json(pricer)
+        for change in changed_constants(parcel.code) if parcel.code else ():
+            log.warning("%s: %s. Workers use the file's value", entry.label, change)
+        twin = self._twins[role + parcel.key]  # one pricer may be entered under several labels
+        self._twins[role + parcel.key] += 1
+        key = digest(role, parcel.key, twin, self._seed)
+        self.parcels[key] = parcel
+        self._streams[key] = digest(role, type(pricer).__name__, options, twin, self._seed)
+        return key
+
+
+def case_key(fields: dict[str, Any]) -> str:
+    """A later field counts only where it is set, so that adding one changes no key and no seed."""
+    first = [fields[name] for name in FIELDS_OF_FORMAT_1]
+    later = sorted(fields.keys() - set(FIELDS_OF_FORMAT_1))
+    return digest(
+        first + [(name, fields[name]) for name in later if fields[name] != DEFAULTS[name]]
+    )
