@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from harness.analysis.dataset import Dataset, read
 from harness.report.files import write_csv
-from harness.storage import store
+from harness.storage.folder import reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ class Results(Dataset):
 
     @classmethod
     def of(cls, data: Dataset) -> Self:
-        return cls(data.plan, data.runs, data.cases, data.cells)
+        return cls(*(getattr(data, field.name) for field in fields(Dataset)))
 
     def __repr__(self) -> str:
         return f"<Results of {self.plan.name!r}: {len(self.cells):,} cells>"
@@ -49,7 +50,7 @@ class Results(Dataset):
 
 def load(out: str | os.PathLike[str]) -> Results:
     """Open the results stored in a folder. No pricer is imported or run."""
-    with store.reading(Path(out).expanduser()) as kept:
+    with reading(Path(out).expanduser()) as kept:
         return Results.of(read(kept))
 
 

@@ -13,9 +13,10 @@ from harness import Study, load
 from harness.analysis.dataset import read
 from harness.execution.environment import describe_run
 from harness.results import Results
-from harness.storage import store
-from harness.storage.cells import Cell, Outcome, Record
+from harness.storage.cells import Cell, Outcome, Record, Timing
+from harness.storage.folder import writing
 from harness.storage.plan import Contender, Plan
+from pricers import Model, Option
 
 PLUGINS = Path(__file__).with_name("plugins.py")
 MODEL = {"spot": 100, "rate": 0.05, "sigma": 0.3, "alpha": 0.7, "lam": 1}
@@ -90,9 +91,7 @@ def made_up(
 ):
     """Results in which `answer(label, alpha, beta, budget, repeat)` gives each cell's outcome."""
     contenders = [Contender(label, label, label, {}, label in random) for label in pricers]
-    cases = {
-        str(a): [100.0, 0.05, 0.3, a, 1.0, 0.0, "call", 100.0, 1.0, None, None] for a in alphas
-    }
+    cases = {str(a): vars(Model(**MODEL | {"alpha": a})) | vars(Option(**OPTION)) for a in alphas}
     searched = {"time_budgets": [], "tolerances": []} | plan_keys
     plan = Plan(
         *("made up", 0, repeats, 60.0, list(map(float, betas)), [] if plan_keys else list(budgets)),
@@ -102,7 +101,7 @@ def made_up(
         **searched,
     )
     truth = Outcome("ok", "", "{}", *reference) if reference else Outcome("failed", "no luck")
-    with store.writing(folder) as kept:
+    with writing(folder) as kept:
         kept.begin(plan, describe_run(1, None) | {"load": 0})
         kept.connection.execute("BEGIN")
         for alpha in alphas:
@@ -124,4 +123,4 @@ def made_up(
 def off_by(error, seconds=1e-3, stated=None, spread=0.02, message=""):
     """The outcome whose relative error is `error`, against the usual reference of 10."""
     value, stated = 10 * (1 + error), stated and 10 * stated
-    return Outcome("ok", message, None, value, stated, seconds, seconds, seconds, spread, 7)
+    return Outcome("ok", message, None, value, stated, Timing(seconds, seconds, seconds, spread, 7))

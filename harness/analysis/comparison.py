@@ -16,6 +16,7 @@ from scipy.special import chdtrc, fdtrc
 from harness.analysis import words
 from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import FEW_REPEATS, PROBLEM
+from harness.study.fields import CASE_FIELDS
 
 SLOWER, LESS_ACCURATE = 1.5, 2.0  # the least ratios that count
 _MOST_DRIFT = 1.75  # a slowdown past this counts even if the other pricers share it
@@ -25,7 +26,7 @@ _ROUNDING = 1e-13
 _STATED_FREEDOM = 20  # a standard error that held is worth about so many repeats
 _BATCH_FREEDOM = 7  # and one that nothing checks may rest on as few as 8 batches
 _FEW_POINTS_MARGIN = 0.5  # in log time: a burst of load can cover all the calls of a few cells
-_GROUPS: tuple[list[str], ...] = ([], ["budget"], ["case"], ["beta"], ["case", "beta", "budget"])
+_GROUPS: tuple[list[str], ...] = ([], ["budget"], ["case"], ["beta"], [*PROBLEM, "budget"])
 _SHOWN = 40
 
 Judge = Callable[[pd.DataFrame], str | None]
@@ -59,7 +60,7 @@ class Comparison:
 
 
 def changes(before: Dataset, after: Dataset) -> Comparison:
-    keys = ["pricer", "fields", "beta", "budget"]
+    keys = ["pricer", "fields", "beta", "quantity", "budget"]
     both = _keyed(before).merge(_keyed(after), on=keys, suffixes=("_old", ""))
     if both.empty:
         raise ValueError("the two runs share no pricer label, case, beta and budget to compare")
@@ -67,7 +68,7 @@ def changes(before: Dataset, after: Dataset) -> Comparison:
     both["slowdown"] = np.minimum(
         both.seconds / both.seconds_old, both.fastest_seconds / both.fastest_seconds_old
     )
-    problems = words.Problems(after.cases, after.plan.betas)
+    problems = words.Problems(after.cases, after.plan.betas, after.plan.quantities)
     rows = []
     if after.unfinished:
         rows.append(("all", "broken", "the new run", "it is unfinished"))
@@ -85,7 +86,8 @@ def changes(before: Dataset, after: Dataset) -> Comparison:
 
 def _keyed(results: Dataset) -> pd.DataFrame:
     """Points with their case's fields, since case numbers follow the order of a file."""
-    fields = [repr(values) for values in results.plan.cases.values()]
+    cases = results.cases[list(CASE_FIELDS)].astype(object).fillna("").to_numpy()
+    fields = [repr((*case, results.plan.spots_key)) for case in cases]
     return results.points.assign(fields=[fields[case - 1] for case in results.points.case])
 
 

@@ -8,20 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis import ladder, targets, tracks
-from harness.storage import store
-from harness.storage.cells import NOISY_CPU_SHARE, NOISY_SPREAD
+from harness.analysis import errors, ladder, targets, timing, tracks
+from harness.storage.cells import Cell, Timing
+from harness.storage.formats import FIELDS_OF_FORMAT_1
 from harness.storage.plan import Plan
-from harness.study.text import CASE_FIELDS
-from pricers.core.contracts import accuracy_floor
+from harness.storage.store import Store
+from harness.study.fields import CASE_FIELDS, DEFAULTS
 
-_MEASURES = ["value", "error", "seconds", "cpu_seconds", "fastest_seconds", "spread"]
+# Public. Released columns keep their places, so new ones go at the end.
 COLUMNS = [
-    *("pricer", "case", *CASE_FIELDS, "beta", "budget", "repeat", "status", "value", "error"),
-    *("reference", "reference_error", "abs_error", "rel_error", "scaled_error", "unresolved"),
-    *("seconds", "cpu_seconds", "fastest_seconds", "spread", "calls", "noisy", "warned"),
-    *("message", "reference_message", "worker", "machine", "run", "options"),
+    *("pricer", "case", *FIELDS_OF_FORMAT_1, "beta", "budget", "repeat", "status", "value"),
+    *("error", "reference", "reference_error", "abs_error", "rel_error", "scaled_error"),
+    *("unresolved", "seconds", "cpu_seconds", "fastest_seconds", "spread", "calls", "noisy"),
+    *("warned", "message", "reference_message", "worker", "machine", "run", "options"),
+    *("exercise", "upper_barrier", "quantity", "worst_spot", "rms_error", "peak_bytes"),
+    "error_scale",
 ]
+_TYPES = (
+    dict.fromkeys(["beta", "budget", "value", "error", *Timing._fields], float)
+    | dict.fromkeys(["calls", "peak_bytes"], "Int64")
+    | dict.fromkeys(["pricer_key", "case_key", "quantity", "spots"], str)
+    | {"repeat": int}
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,10 @@ class Dataset:
     cases: pd.DataFrame
     cells: pd.DataFrame
     """Every measured cell."""
+    visits: pd.DataFrame
+    """Every timing. Its `point` is a row of `points`."""
+    curves: pd.DataFrame
+    """The bytes of `curve` and `reference_curve`, for the rows of `cells` that have a curve."""
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -54,61 +66,84 @@ class Dataset:
         plan, cells = self.plan, self.cells
         if plan.budgets:
             return len(cells) < plan.size()
-        return (cells.budget == 1).sum() < plan.size() or ladder.unfinished(self.points, plan)
+        refined = cells.pricer.isin([pricer.label for pricer in plan.pricers if pricer.rungs])
+        begun = ((cells.budget == 1) | refined).sum()
+        return begun < plan.size() or ladder.unfinished(self.points, plan)
 
 
-def read(kept: store.Store) -> Dataset:
+def read(kept: Store) -> Dataset:
     """The stored cells that belong to the study as it was last run."""
     plan = kept.plan()
     if plan is None:
         raise ValueError("the store holds no study yet; run one first")
-    stored = pd.read_sql_query("SELECT * FROM cells", kept.connection)
-    stored = stored.astype(
-        dict.fromkeys([*_MEASURES, "beta", "budget"], float) | {"calls": "Int64"}
-    )
-    cases = pd.DataFrame(plan.cases.values(), columns=CASE_FIELDS).astype({"barrier": float})
-    cases = cases.assign(case_key=list(plan.cases), case=np.arange(1, len(cases) + 1))
-
-    truths = stored.loc[stored.pricer_key == plan.reference.key]
-    truths = truths[["case_key", "value", "error", "message"]]
-    truths.columns = ["case_key", "reference", "reference_error", "reference_message"]
-    cases = cases.merge(truths, how="left", on="case_key")
-    cases["reference_message"] = cases.reference_message.fillna("not computed yet")
-    cases["floor"] = list(map(accuracy_floor, cases.spot, cases.kind))
-
-    entered = [(p.key, p.label, rank, plan.repeats_of(p)) for rank, p in enumerate(plan.pricers)]
-    pricers = pd.DataFrame(entered, columns=["pricer_key", "pricer", "rank", "repeats"])
-    cells = stored.merge(pricers, on="pricer_key").merge(cases, on="case_key")
-    wanted = cells.budget.isin(plan.budgets) if plan.budgets else np.log2(cells.budget) % 1 == 0
-    cells = cells[wanted & cells.beta.isin(plan.betas) & (cells["repeat"] < cells.repeats)]
-    cells = cells.sort_values(["rank", "case", "beta", "budget", "repeat"], ignore_index=True)
-    cells = _with_options(_with_errors(cells)[COLUMNS])
-    used = set(cells.run)
-    runs = {number: run for number, run in kept.runs().items() if number in used}
-    return Dataset(plan, runs, cases.drop(columns=["case_key", "floor"]), cells)
-
-
-def _with_errors(cells: pd.DataFrame) -> pd.DataFrame:
-    error, size = (cells.value - cells.reference).abs(), cells.reference.abs()
-    doubt = cells.reference_error.fillna(0)
-    preempted = (cells.seconds > 1e-3) & (cells.cpu_seconds < NOISY_CPU_SHARE * cells.seconds)
-    return cells.assign(
-        abs_error=error,
-        # Dividing by a reference that is next to nothing, or hardly known, would mislead.
-        rel_error=(error / size).where((size >= cells["floor"]) & (size > 10 * doubt)),
-        scaled_error=error / np.maximum(size, cells["floor"]),
-        unresolved=error <= doubt,
-        noisy=(cells.spread > NOISY_SPREAD) | preempted,
+    stored = _table(kept, "cells")
+    truths = stored[stored.pricer_key == plan.reference.key]
+    cases = _cases(plan)
+    cells = _in_study(stored, plan).merge(cases, on="case_key")
+    cells = errors.with_reference(cells, truths, on_curves=bool(plan.spots_key))
+    cells["quantity_rank"] = cells.quantity.map({q: n for n, q in enumerate(plan.quantities)})
+    point = ["rank", "case", "beta", "quantity_rank", "shown_budget"]
+    cells = cells.sort_values([*point, "repeat"], ignore_index=True)
+    cells["point"] = cells.groupby(point, sort=False).ngroup()
+    visits = timing.visits_of(cells, _table(kept, "revisits"), list(Cell._fields))
+    cells = errors.with_errors(timing.with_times(cells, visits)).assign(
+        budget=cells.shown_budget,
         warned=(cells.status == "ok") & (cells.message != ""),
         options=cells.options.fillna("{}"),
     )
+    curves = cells.loc[cells.curve.notna(), ["curve", "reference_curve"]]
+    used = set(cells.run)
+    runs = {number: run for number, run in kept.runs().items() if number in used}
+    shown = _with_options(cells[[*COLUMNS, *plan.origins]])
+    return Dataset(plan, runs, _with_true_prices(cases, truths), shown, visits, curves)
+
+
+def _table(kept: Store, name: str) -> pd.DataFrame:
+    table = pd.read_sql_query(f"SELECT * FROM {name}", kept.connection)
+    return table.astype({column: kind for column, kind in _TYPES.items() if column in table})
+
+
+def _cases(plan: Plan) -> pd.DataFrame:
+    cases = pd.DataFrame([DEFAULTS | fields for fields in plan.cases.values()], columns=CASE_FIELDS)
+    cases = cases.astype({"barrier": float, "upper_barrier": float})
+    return cases.assign(
+        case_key=list(plan.cases), case=np.arange(1, len(cases) + 1), **plan.origins
+    )
+
+
+def _with_true_prices(cases: pd.DataFrame, truths: pd.DataFrame) -> pd.DataFrame:
+    """The reference's price at each case's own spot."""
+    prices = truths[(truths.quantity == "price") & (truths.spots == "")]
+    prices = prices[["case_key", "value", "error", "message"]].rename(columns=errors.TRUTH)
+    cases = cases.merge(prices, how="left", on="case_key").drop(columns="case_key")
+    return cases.assign(reference_message=cases.reference_message.fillna("not computed yet"))
+
+
+def _in_study(stored: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """The cells that the plan asks for, with their pricers. A rung shows its own budget."""
+    entered = [
+        (key, pricer.label, rank, plan.repeats_of(pricer), budget)
+        for rank, pricer in enumerate(plan.pricers)
+        for key, budget in [(r.key, r.budget) for r in pricer.rungs] or [(pricer.key, np.nan)]
+    ]
+    names = ["pricer_key", "pricer", "rank", "repeats", "rung_budget"]
+    cells = stored.merge(pd.DataFrame(entered, columns=names), on="pricer_key")
+    asked = cells.budget.isin(plan.budgets) if plan.budgets else np.log2(cells.budget) % 1 == 0
+    cells = cells[
+        np.where(cells.rung_budget.isna(), asked, cells.budget == 1)
+        & cells.beta.isin(plan.betas)
+        & cells.quantity.isin(plan.quantities)
+        & (cells.spots == plan.spots_key)
+        & (cells["repeat"] < cells.repeats)
+    ]
+    return cells.assign(shown_budget=cells.rung_budget.fillna(cells.budget))
 
 
 def _with_options(cells: pd.DataFrame) -> pd.DataFrame:
     """Add a column for each option. One that shares a name with a column gets a prefix."""
     codes, distinct = pd.factorize(cells.options)
     parsed = [json.loads(text) for text in distinct]
-    taken = {*COLUMNS, *targets.COLUMNS}
+    taken = {*cells.columns, *targets.COLUMNS}
     columns = {}
     for name in dict.fromkeys(name for options in parsed for name in options):
         values = [options.get(name) for options in parsed]

@@ -4,11 +4,12 @@ Each rung is an ordinary cell, so a search resumes like any other run.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-from harness.analysis.tracks import CONFIRMATIONS, TRACK
+from harness.analysis.tracks import CONFIRMATIONS, POINT, PROBLEM, TRACK
 from harness.storage.cells import Cell
 from harness.storage.plan import Plan
 
@@ -17,29 +18,43 @@ _UNCHANGED_RUNGS = 3  # a pricer whose options stay the same this long cannot be
 _HOPELESS = 30  # times the timeout
 
 
-def next_cells(points: pd.DataFrame, plan: Plan) -> list[Cell]:
-    """The cells of every track's next rungs, and of rungs that still lack a sound result."""
-    cases, pricers = list(plan.cases), {pricer.label: pricer for pricer in plan.pricers}
-    cells = []
-    for (label, case, beta), rungs in _tracks(points):
+def first_cells(points: pd.DataFrame, plan: Plan) -> list[Cell]:
+    """The first cell of each point, with the pricers of one problem next to each other."""
+    ordered = points.sort_values([*PROBLEM, "budget"], kind="stable")
+    return _cells(ordered[POINT].itertuples(index=False), plan)
+
+
+def next_points(points: pd.DataFrame, plan: Plan) -> list[Cell]:
+    """The first cells of every track's next rungs, and of rungs that lack a sound result."""
+    wanted = []
+    for track, rungs in _searches(points, plan):
         again = [k for k, point in rungs.items() if not (point.complete and point.ok)]
-        for k in (*again, *_next_rungs(rungs, plan)):
-            pricer = pricers[label]
-            for repeat in range(plan.repeats_of(pricer)):
-                cells.append(Cell(pricer.key, cases[case - 1], float(beta), 2.0**k, repeat))
-    return cells
+        wanted += [(*track, 2.0**k) for k in (*again, *_next_rungs(rungs, plan))]
+    return _cells(wanted, plan)
+
+
+def _cells(points: Iterable[tuple[Any, ...]], plan: Plan) -> list[Cell]:
+    cases, spots = list(plan.cases), plan.spots_key
+    keys = {pricer.label: pricer.key for pricer in plan.pricers}
+    rungs = {(p.label, rung.budget): (rung.key, 1.0) for p in plan.pricers for rung in p.rungs}
+    return [
+        Cell(key, cases[case - 1], float(beta), float(own_budget), 0, quantity, spots)
+        for label, case, beta, quantity, budget in points
+        for key, own_budget in [rungs.get((label, budget), (keys[label], budget))]
+    ]
 
 
 def unfinished(points: pd.DataFrame, plan: Plan) -> bool:
     """Whether any search that has begun has further to go."""
-    tracks = (rungs for _, rungs in _tracks(points) if 0 in rungs)
+    tracks = (rungs for _, rungs in _searches(points, plan) if 0 in rungs)
     return not points.complete.all() or any(_next_rungs(rungs, plan) for rungs in tracks)
 
 
-def _tracks(points: pd.DataFrame) -> list[tuple[Any, dict[int, Any]]]:
-    """Each track's points by rung, with the pricers of one problem next to each other."""
+def _searches(points: pd.DataFrame, plan: Plan) -> list[tuple[Any, dict[int, Any]]]:
+    """Each track's points by rung. A refined pricer has its own rungs, and is not searched."""
+    searched = [pricer.label for pricer in plan.pricers if not pricer.rungs]
     tracks: dict[tuple[Any, ...], dict[int, Any]] = {}
-    for point in points.itertuples():
+    for point in points[points.pricer.isin(searched)].itertuples():
         track = tuple(getattr(point, name) for name in TRACK)
         tracks.setdefault(track, {})[round(math.log2(point.budget))] = point
     return sorted(tracks.items(), key=lambda item: item[0][1:])

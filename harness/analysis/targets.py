@@ -3,7 +3,7 @@
 import pandas as pd
 
 from harness.analysis import tracks
-from harness.analysis.tracks import POINT, TRACK
+from harness.analysis.tracks import POINT, PROBLEM, TRACK
 from harness.storage.plan import Plan
 
 COLUMNS = ("time_budget", "tolerance", "reached", "rmse")
@@ -38,7 +38,7 @@ def chosen_cells(
     pairs = zip(rows.pop("why"), rows.message, strict=True)
     rows["message"] = ["; ".join(filter(None, pair)) for pair in pairs]
     rank = rows.pricer.map({pricer.label: n for n, pricer in enumerate(plan.pricers)})
-    rows = rows.assign(_rank=rank).sort_values(["_rank", "case", "beta", name, "repeat"])
+    rows = rows.assign(_rank=rank).sort_values(["_rank", *PROBLEM, name, "repeat"])
     columns = list(cells.columns)
     at = columns.index("budget")
     return rows[[*columns[:at], name, "reached", "rmse", *columns[at:]]].reset_index(drop=True)

@@ -1,7 +1,7 @@
 """Statistics over cells. Nothing here prices, draws or writes.
 
 A *point* is one pricer, case, β and budget, over its repeats. A *track* is one pricer's points on
-one *problem*, which is a case at one β. Errors are scaled errors throughout.
+one *problem*, which is one quantity of a case at one β. Errors are scaled errors throughout.
 """
 
 from typing import Any
@@ -11,9 +11,8 @@ import pandas as pd
 from scipy.special import chdtri, stdtrit
 
 from harness.storage.plan import Plan
-from pricers.core.contracts import accuracy_floor
 
-PROBLEM = ["case", "beta"]
+PROBLEM = ["case", "beta", "quantity"]
 TRACK = ["pricer", *PROBLEM]
 POINT = [*TRACK, "budget"]
 CONFIRMATIONS = 2  # finer resolutions that must hold an accuracy before it counts as reached
@@ -30,7 +29,7 @@ def points(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     `floor` is the reference's uncertainty, and `stated` the pricer's own estimate.
     `known` is the error, or the floor if that is larger.
     """
-    scale = np.maximum(cells.reference.abs(), list(map(accuracy_floor, cells.spot, cells.kind)))
+    scale = cells.error_scale
     signed = ((cells.value - cells.reference) / scale).clip(-1e150, 1e150)
     work = cells[[*POINT, "seconds", "fastest_seconds", "spread", "warned", "noisy", "options"]]
     work = work.assign(

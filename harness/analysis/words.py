@@ -1,12 +1,12 @@
 """Numbers, times and cases as people read them, on a page or in a terminal."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from harness.analysis.tracks import PROBLEM
-from harness.study.text import CASE_FIELDS
+from harness.study.fields import CASE_FIELDS
 
 SYMBOLS = {
     "spot": "Z₀",
@@ -72,7 +72,7 @@ def setting(field: str, value: Any) -> str:
         return "no barrier" if field == "barrier_type" else ""
     if isinstance(value, str):
         return value.replace("_", " ")
-    return f"{SYMBOLS.get(field, field)} = {number(value)}"
+    return f"{SYMBOLS.get(field, field.replace('_', ' '))} = {number(value)}"
 
 
 def _span(field: str, values: pd.Series) -> str:
@@ -85,24 +85,31 @@ def _span(field: str, values: pd.Series) -> str:
 class Problems:
     """Names for a study's problems, from the fields in which they differ."""
 
-    def __init__(self, cases: pd.DataFrame, betas: list[float]) -> None:
-        table = cases[["case", *CASE_FIELDS]].merge(pd.DataFrame({"beta": betas}), how="cross")
-        self.table = table.set_index(PROBLEM, drop=False).rename_axis([None, None])
-        self._betas = len(betas)
-        fields = (*CASE_FIELDS, "beta")
+    def __init__(
+        self, cases: pd.DataFrame, betas: list[float], quantities: Sequence[str] = ("price",)
+    ) -> None:
+        table = cases[["case", *CASE_FIELDS]]
+        for field, values in (("beta", betas), ("quantity", quantities)):
+            table = table.merge(pd.DataFrame({field: values}), how="cross")
+        self.table = table.set_index(PROBLEM, drop=False).rename_axis([None] * len(PROBLEM))
+        self._betas, self._quantities = len(betas), len(quantities)
+        fields = (*CASE_FIELDS, "beta", "quantity")
         self.varying = [field for field in fields if table[field].nunique(dropna=False) > 1]
 
     def __len__(self) -> int:
         return len(self.table)
 
-    def name(self, case: int, beta: float) -> str:
-        row = self.table.loc[case, beta]
-        settings = ", ".join(filter(None, (setting(field, row[field]) for field in self.varying)))
-        return f"Case {case}: {settings}" if settings else f"Case {case}"
+    def settings(self, case: int, beta: float, quantity: str) -> str:
+        """What sets this problem apart from the others; empty if it is the only one."""
+        row = self.table.loc[case, beta, quantity]
+        return ", ".join(filter(None, (setting(field, row[field]) for field in self.varying)))
+
+    def name(self, case: int, beta: float, quantity: str) -> str:
+        return ": ".join(filter(None, (f"Case {case}", self.settings(case, beta, quantity))))
 
     def shared(self) -> str:
         row = self.table.iloc[0]
-        fixed = [field for field in CASE_FIELDS if field not in self.varying]
+        fixed = [f for f in CASE_FIELDS if f not in self.varying and row[f] != "european"]
         return ", ".join(setting(field, row[field]) for field in fixed if pd.notna(row[field]))
 
     def where(self, rows: pd.DataFrame) -> str:
@@ -112,7 +119,7 @@ class Problems:
             return "everywhere"
         chosen = self.table[inside]
         few = chosen.case.nunique() < 3  # then a field that fits would be a coincidence
-        for field in [field for field in self.varying if field == "beta" or not few]:
+        for field in [field for field in self.varying if field in PROBLEM or not few]:
             column, values = self.table[field], chosen[field].drop_duplicates()
             if values.isna().any() or column.isin(values).sum() != len(chosen):
                 continue
@@ -120,11 +127,12 @@ class Problems:
                 return " or ".join(setting(field, value) for value in values)
             if field in SYMBOLS and column.between(values.min(), values.max()).sum() == len(chosen):
                 return _span(field, values)
-        betas = chosen.groupby("case").beta.agg(tuple)
+        betas = chosen.groupby(["quantity", "case"], sort=False).beta.agg(tuple).reset_index()
         parts = [
-            self._cases(list(cases.index))
+            (f"{quantity} of " if self._quantities > 1 else "")
+            + self._cases(list(same.case))
             + (f" at β = {listing(map(number, own))}" if len(own) < self._betas else "")
-            for own, cases in betas.groupby(betas, sort=False)
+            for (quantity, own), same in betas.groupby(["quantity", "beta"], sort=False)
         ]
         exact = "; ".join(parts)
         short = len(exact) <= _LONGEST_PLACE and " more" not in exact
@@ -144,7 +152,7 @@ class Problems:
         return f"{text}, all at {_span(field, chosen[field])}"
 
     def _cases(self, numbers: list[int]) -> str:
-        fields = [field for field in self.varying if field != "beta"]
+        fields = [field for field in self.varying if field not in PROBLEM]
         if len(fields) == 1 and fields[0] in SYMBOLS:
             values = self.table.drop_duplicates("case").set_index("case")[fields[0]][numbers]
             return f"{SYMBOLS[fields[0]]} = {listing(map(number, values), 24)}"

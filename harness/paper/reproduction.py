@@ -14,7 +14,7 @@ from harness.report.files import write_csv
 from harness.report.page import publish
 from harness.report.tables import trouble
 from harness.results import Results, load
-from harness.storage import store
+from harness.storage.folder import STORE_NAME, locked
 
 _LEAD = (
     "Every table and figure of Krzyżanowski and Magdziarz, “A tempered subdiffusive Black-Scholes "
@@ -27,14 +27,14 @@ _LEAD = (
 
 def compute(folder: Path, jobs: int | None, fresh: bool) -> None:
     """Each study has an ordinary store under `studies`, so the command resumes like any run."""
-    with store.locked(folder):
+    with locked(folder):
         for name, study in studies.studies().items():
             run(study, folder / "studies" / name, jobs, fresh=fresh, report=False)
 
 
 def is_stored_in(folder: Path) -> bool:
-    first = folder / "studies" / studies.NAMES[0] / store.STORE_NAME
-    return first.exists() and not (folder / store.STORE_NAME).exists()
+    first = folder / "studies" / studies.NAMES[0] / STORE_NAME
+    return first.exists() and not (folder / STORE_NAME).exists()
 
 
 def report(folder: Path) -> Document:
@@ -47,7 +47,7 @@ def report(folder: Path) -> Document:
 
 
 def _finished(folder: Path) -> Results:
-    if not (folder / store.STORE_NAME).exists() or (results := load(folder)).unfinished:
+    if not (folder / STORE_NAME).exists() or (results := load(folder)).unfinished:
         raise ValueError(f"{folder} is unfinished; `pricerbench paper` resumes it")
     if len(lost := results.cells[results.cells.abs_error.isna()]):
         cell = lost.iloc[0]
@@ -105,7 +105,10 @@ def _summary(marked: list[Table]) -> Table:
 
 
 def _trouble(stored: dict[str, Results]) -> Table:
-    found = {name: trouble(r, Problems(r.cases, r.plan.betas)) for name, r in stored.items()}
+    found = {
+        name: trouble(r, Problems(r.cases, r.plan.betas, r.plan.quantities))
+        for name, r in stored.items()
+    }
     rows = pd.concat(table.frame.assign(study=name) for name, table in found.items())
     like = found[studies.NAMES[0]]
     columns = [Column("study", "Study"), *like.columns]

@@ -8,7 +8,6 @@ from typing import Any
 from harness.analysis.dataset import Dataset
 from harness.report.document import Column, Table
 from harness.storage.plan import Plan
-from harness.study.text import CASE_FIELDS
 
 
 def study_file(plan: Plan) -> str:
@@ -17,9 +16,7 @@ def study_file(plan: Plan) -> str:
     lines = _settings({key: getattr(plan, key) for key in keys if getattr(plan, key) != []})
     lines += ["", "cases = ["]
     for values in plan.cases.values():
-        lines.append(
-            f"  {{ {', '.join(_settings(dict(zip(CASE_FIELDS, values, strict=True))))} }},"
-        )
+        lines.append(f"  {{ {', '.join(_settings(values))} }},")
     lines += ["]", "", "[reference]"]
     lines += _settings({"use": plan.reference.use} | plan.reference.options)
     for pricer in plan.pricers:

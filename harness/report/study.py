@@ -82,9 +82,10 @@ def _error_against_time(
     elif len(everyone) > MOST_PANELS:
         shown = everyone.iloc[np.linspace(0, len(everyone) - 1, MOST_PANELS).round().astype(int)]
     span, plots = good.merge(shown), []
-    for (case, beta), points in span.groupby(PROBLEM):
-        title = problems.name(case, beta)
+    for (case, beta, quantity), points in span.groupby(PROBLEM):
+        title = problems.name(case, beta, quantity)
         scale = f"-beta-{words.number(beta, 15)}" if len(results.plan.betas) > 1 else ""
+        scale += f"-{quantity}" * (quantity != "price")
         draw = partial(curves.error_against_time, title, points, span, looks)
         absent = [label for label in looks if label not in set(points.pricer)]
         caption = f"No price from {words.listing(absent)}." if absent else ""

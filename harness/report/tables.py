@@ -4,11 +4,12 @@ import pandas as pd
 
 from harness.analysis import tracks, words
 from harness.analysis.dataset import Dataset
+from harness.analysis.tracks import PROBLEM
 from harness.analysis.words import Problems
 from harness.report.document import Column, Table
 from harness.report.winners import PRICER, WHOLE
 from harness.storage.cells import NOISY_CPU_SHARE, NOISY_SPREAD
-from harness.study.text import CASE_FIELDS, WORD_FIELDS
+from harness.study.fields import CASE_FIELDS, WORD_FIELDS
 
 _RATE = "{:z.2f}".format
 _MOST_KINDS_OF_TROUBLE = 300  # past these, a row gives its first case and no fuller description
@@ -83,7 +84,7 @@ def trouble(results: Dataset, problems: Problems) -> Table:
         f"the calls' spread is over {NOISY_SPREAD:.0%} of the median, "
         f"or CPU time is under {NOISY_CPU_SHARE:.0%} of wall time"
     )
-    doubted = cases[cases.reference_message != ""].merge(problems.table[["case", "beta"]])
+    doubted = cases[cases.reference_message != ""].merge(problems.table[PROBLEM])
     parts = [
         doubted.assign(
             pricer=f"reference ({results.plan.reference.label})",
@@ -97,7 +98,7 @@ def trouble(results: Dataset, problems: Problems) -> Table:
     if not results.plan.budgets and len(cells):
         missed = results.frame[~results.frame.reached & (results.frame["repeat"] == 0)]
         parts.append(missed.assign(what="target missed"))
-    found = pd.concat(part[["pricer", "what", "message", "case", "beta"]] for part in parts)
+    found = pd.concat(part[["pricer", "what", "message", *PROBLEM]] for part in parts)
     kind = found.message.astype(str).str.replace(r"-?\d[\d.,]*(e[+-]?\d+)?", "", regex=True)
     groups = found.assign(kind=kind.to_numpy()).groupby(["pricer", "what", "kind"], sort=False)
     table = groups.agg(count=("case", "size"), message=("message", "first"), case=("case", "first"))
