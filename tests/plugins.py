@@ -1,6 +1,7 @@
 """Plug-ins that the harness's tests load by file name."""
 
 import ctypes
+import itertools
 import math
 import os
 import random
@@ -17,6 +18,7 @@ from threadpoolctl import threadpool_info
 from pricers import Pricer, Quote, average_over_clock, black_scholes, create
 
 EXACT = create("laplace")
+CALLS = itertools.count()
 
 
 def spin():
@@ -54,14 +56,14 @@ class Faulty(Pricer):
 
 @dataclass(frozen=True)
 class Slow(Pricer):
-    """Random and slow. At α = 0.6 it waits while the file named by $HOLD exists."""
+    """Random and slow. After a dozen calls it waits while the file named by $HOLD exists."""
 
     seconds: float = 0.003
     stochastic = True
 
     def price(self, model, option, rng=None):
         time.sleep(self.seconds)
-        while model.alpha == 0.6 and os.path.exists(os.environ.get("HOLD", "")):
+        while next(CALLS) > 12 and os.path.exists(os.environ.get("HOLD", "")):
             time.sleep(0.02)
         return Quote(10 + rng.random())
 

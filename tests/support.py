@@ -120,7 +120,8 @@ def made_up(
         return Results.of(read(kept))
 
 
-def off_by(error, seconds=1e-3, stated=None, spread=0.02, message=""):
+def off_by(error, seconds=1e-3, stated=None, spread=0.02, message="", cpu_share=1):
     """The outcome whose relative error is `error`, against the usual reference of 10."""
     value, stated = 10 * (1 + error), stated and 10 * stated
-    return Outcome("ok", message, None, value, stated, Timing(seconds, seconds, seconds, spread, 7))
+    timing = Timing(seconds, cpu_share * seconds, seconds, spread, 7, 0.0)
+    return Outcome("ok", message, None, value, stated, timing)

@@ -4,7 +4,7 @@ A point is named by its first cell. A *visit* is one timing of it: a repeat, or 
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import product
 
 from harness.storage.cells import Cell
@@ -30,14 +30,14 @@ def first_cells(plan: Plan) -> Iterator[Cell]:
             order.append(order.pop(0))
 
 
-def visits_wanted(seconds: Mapping[Cell, float]) -> dict[Cell, int]:
-    """How often to time each point, given its first time."""
-    one_round = sum(seconds.values()) + _VISIT_SECONDS * len(seconds)
-    affordable = min(_MOST_VISITS, int(_SPARE_SECONDS / one_round)) if seconds else 0
-    wanted = {
-        point: max(affordable, next(n for longest, n in _FEWEST_VISITS if first <= longest))
-        for point, first in seconds.items()
-    }
+def visits_wanted(seconds: Mapping[Cell, float], new: Container[Cell]) -> dict[Cell, int]:
+    """How often to time each point, given its first time. Spare time goes to the `new` ones."""
+    one_round = sum(first + _VISIT_SECONDS for point, first in seconds.items() if point in new)
+    affordable = min(_MOST_VISITS, int(_SPARE_SECONDS / one_round)) if one_round else 0
+    wanted = {}
+    for point, first in seconds.items():
+        fewest = next(visits for longest, visits in _FEWEST_VISITS if first <= longest)
+        wanted[point] = max(fewest, affordable) if point in new else fewest
     quick = sorted(point for point, first in seconds.items() if first < _VISIT_SECONDS)
     every = math.ceil(len(quick) / _MOST_QUICK_POINTS)
     wanted.update((point, 1) for n, point in enumerate(quick) if n % every)

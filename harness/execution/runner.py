@@ -1,6 +1,6 @@
 """Running a study: finding the work that is missing, and storing each result as it arrives."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 from harness.analysis import ladder
@@ -24,6 +24,7 @@ class Runner:
         self._plan = plan = campaign.plan
         self._done = kept.finished(plan.timeout, retry_failed)
         self._first_times = kept.first_times()
+        self._new: set[Cell] = set()  # the points that this run began
         self._revisits = kept.revisit_counts()
         self._nodes: dict[str, tuple[float, ...]] = {}  # the spots that references are wanted at
         self._rungs = {rung.key for pricer in plan.pricers for rung in pricer.rungs}
@@ -65,7 +66,7 @@ class Runner:
     def _complete(self, points: Sequence[Cell], revisit: bool) -> int:
         """The points' other repeats, their revisits and their references."""
         timed = {p: self._first_times[p] for p in points if p in self._first_times}
-        wanted = rounds.visits_wanted(timed) if revisit else {}
+        wanted = rounds.visits_wanted(timed, self._new) if revisit else {}
         visits = []
         for point in points:
             cells = self._cells_of(point)
@@ -119,7 +120,7 @@ class Runner:
         )
         return Job(cell, campaign.parcels[cell.pricer_key], task, measurement)
 
-    def _keep(self, measurement: Callable[..., object], record: Record) -> None:
+    def _keep(self, measurement: measure.Measurement, record: Record) -> None:
         cell, outcome = record.cell, record.outcome
         if measurement is measure.time_again:
             self._kept.add_revisit(cell, outcome.timing)
@@ -131,5 +132,6 @@ class Runner:
             self._done.add(cell)
             if cell.repeat == 0 and outcome.timing.seconds:
                 self._first_times[cell] = outcome.timing.seconds
+                self._new.add(cell)
         self._kept.count_workers(self._backend.workers)
         self._bar.advance()

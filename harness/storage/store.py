@@ -40,8 +40,8 @@ class Store:
         return set(self.connection.execute(query, (retry_failed, timeout)))
 
     def first_times(self) -> dict[tuple[Any, ...], float]:
-        """The first time of each point's first cell."""
-        query = f"SELECT {_IDENTITY}, seconds FROM cells WHERE repeat = 0 AND seconds > 0"
+        """The first time of each point's first cell. Those of format 1 are not timed again."""
+        query = f"SELECT {_IDENTITY}, seconds FROM cells WHERE repeat = 0 AND timed_at NOT NULL"
         return {row[:-1]: row[-1] for row in self.connection.execute(query)}
 
     def revisit_counts(self) -> dict[tuple[Any, ...], int]:

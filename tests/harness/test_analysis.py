@@ -116,7 +116,7 @@ def test_noisy_timings_are_flagged_by_spread_or_by_lost_cpu_time():
     cells = {
         "a": off_by(0.1),
         "b": off_by(0.1, spread=0.5),
-        "c": off_by(0.1, 1)._replace(cpu_seconds=0.5),
+        "c": off_by(0.1, 1, cpu_share=0.5),
     }
     assert made_up(lambda label, *_: cells[label], cells).frame.noisy.tolist() == [
         False,

@@ -25,7 +25,7 @@ def noisy_run(seed, change=lambda label, alpha, outcome: outcome, **keys):
 
 
 def slower(outcome):
-    return outcome._replace(seconds=2 * outcome.seconds, fastest_seconds=2 * outcome.seconds)
+    return outcome._replace(timing=off_by(0, 2 * outcome.timing.seconds, spread=0.1).timing)
 
 
 def worse(outcome):

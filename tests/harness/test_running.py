@@ -69,17 +69,19 @@ def test_a_row_holds_the_case_before_rescaling_and_the_options_really_used():
     assert frame.value[frame.pricer == "Threads"].tolist() == [1, 1]  # BLAS is pinned
 
 
-def test_pricers_take_turns_and_warm_up_once(tmp_path):
+def test_pricers_take_turns_in_rounds_and_a_finished_run_is_not_timed_again(tmp_path):
     log = tmp_path / "log"
     pricers = [plugin("Logged", log=str(log), name=name) for name in "ab"]
     reference = plugin("Logged", log=str(log), name="reference")
-    frame = run(study(pricers, alpha=[0.5, 0.6], betas=[1], reference=reference)).frame
-    calls = [(call, len(list(same))) for call, same in groupby(log.read_text().splitlines())]
-    order = ["reference 0.5", "reference 0.6", "a 0.5", "b 0.5", "b 0.6", "a 0.6"]
-    assert [call for call, _ in calls] == order
-    timed = frame.calls.tolist()
-    assert [n for _, n in calls[2:]] == [timed[0] + 1, timed[2] + 1, timed[3], timed[1]]
-    assert (frame.calls >= 7).all()
+    wanted = study(pricers, alpha=[0.5, 0.6], reference=reference)
+    frame = harness.run(wanted, tmp_path, 1, report=False, progress=False).frame
+    calls = log.read_text()
+    turns = [call for call, _ in groupby(calls.splitlines())]
+    assert turns[:6] == ["reference 0.5", "reference 0.6", "a 0.5", "b 0.5", "b 0.6", "a 0.6"]
+    assert turns[6:].count("b 0.5") >= 4
+    assert (frame.calls >= 5).all()
+    harness.run(study(pricers, 0.5, reference=reference), tmp_path, 1, report=False, progress=False)
+    assert log.read_text() == calls
 
 
 def test_a_pricer_defined_in_a_script_runs_in_parallel():
