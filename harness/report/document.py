@@ -1,10 +1,15 @@
 """What a report is made of: sections of text, tables and plots."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+
+from harness.analysis import words
+from harness.study.fields import CASE_FIELDS, WORD_FIELDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -12,6 +17,7 @@ if TYPE_CHECKING:
     from harness.report.style import Look
 
 NO_VALUE = "–"
+_MOST_PARAMETER_COLUMNS = 4  # more are written out in one column
 
 
 @dataclass(frozen=True)
@@ -21,16 +27,29 @@ class Column:
     key: str
     heading: str
     show: Callable[[Any], str] | None = None
+    group: str = ""  # a heading above it, which it shares with its neighbours of that group
+    hidden: bool = False  # only the DataFrame and the CSV have it
+    mark: str = ""  # the key of a hidden column of texts, which follow its values or fill its gaps
+
+
+class Entry(NamedTuple):
+    value: Any  # None in a gap
+    text: str
+    mark: str
 
 
 @dataclass(frozen=True)
 class Table:
+    """`frame` is the data, for programs. Readers see the `columns` of `printed`."""
+
     name: str
     title: str
     caption: str
     frame: pd.DataFrame
+    printed: pd.DataFrame
     columns: Sequence[Column]
     folded: bool = False  # the page shows it only on request
+    hidden: bool = False  # the page leaves it out, as it does an empty one
 
     @classmethod
     def of(
@@ -41,19 +60,79 @@ class Table:
         rows: Any,
         columns: Sequence[Column],
         folded: bool = False,
+        hidden: bool = False,
     ) -> "Table":
         """From tuples in the columns' order, or from a DataFrame that has the columns."""
-        frame = pd.DataFrame(rows, columns=[column.key for column in columns])
-        return cls(name, title, caption, frame.reset_index(drop=True), columns, folded)
+        frame = _frame(rows, columns)
+        shown = [column for column in columns if not column.hidden]
+        return cls(name, title, caption, frame, frame, shown, folded, hidden or frame.empty)
+
+    def printed_as(self, rows: Any, columns: Sequence[Column]) -> "Table":
+        """The same data, which readers see in another shape, such as pricers side by side."""
+        shown = [column for column in columns if not column.hidden]
+        return replace(self, printed=_frame(rows, columns), columns=shown)
+
+    def with_parameters(self, cases: pd.DataFrame) -> "Table":
+        """Readers see, in place of the column `case`, the fields in which the cases differ."""
+        fields = [name for name in CASE_FIELDS if cases[name].nunique(dropna=False) > 1]
+        parameters = cases.set_index("case")[fields]
+        columns = list(map(field_column, fields))
+        if len(fields) > _MOST_PARAMETER_COLUMNS:
+            names = [
+                ", ".join(filter(None, map(words.setting, fields, values)))
+                for values in parameters.itertuples(index=False)
+            ]
+            parameters, columns = parameters.assign(where=names), [Column("where", "Case")]
+        printed = self.printed.assign(
+            **{column.key: self.printed.case.map(parameters[column.key]) for column in columns}
+        )
+        at = [column.key for column in self.columns].index("case")
+        shown = [*self.columns[:at], *columns, *self.columns[at + 1 :]]
+        return replace(self, printed=printed, columns=shown)
 
     def text(self, rows: int | None = None, escape: Callable[[str], str] = str) -> list[Any]:
         """The first rows as they are printed."""
         columns = []
         for column in self.columns:
-            codes, values = pd.factorize(self.frame[column.key].iloc[:rows])
-            texts = [*map(column.show or str, values.tolist()), NO_VALUE]  # a gap's code is -1
-            columns.append(pd.Series(list(map(escape, texts)), dtype=object).to_numpy()[codes])
+            codes, entries = self.entries(column, rows)
+            columns.append(np.array([escape(e.text + e.mark) for e in entries], object)[codes])
         return list(zip(*columns, strict=True))
+
+    def entries(self, column: Column, rows: int | None = None) -> tuple[Any, list[Entry]]:
+        """A column's distinct entries, after the index among them of each row's."""
+        printed = self.printed.iloc[:rows]
+        marks = printed[column.mark].fillna("") if column.mark else pd.Series("", printed.index)
+        value_codes, values = pd.factorize(printed[column.key])
+        mark_codes, texts = pd.factorize(marks)
+        pairs, codes = np.unique(value_codes * len(texts) + mark_codes, return_inverse=True)
+        values, texts, show = values.tolist(), texts.tolist(), column.show or str
+        return codes, [
+            Entry(values[v], show(values[v]), texts[m])
+            if v >= 0
+            else Entry(None, texts[m] or NO_VALUE, "")
+            for v, m in (divmod(pair, len(texts)) for pair in pairs.tolist())
+        ]
+
+
+def field_column(name: str) -> Column:
+    """The column for one field of a case."""
+    heading = words.SYMBOLS.get(name, name.replace("_", " ").capitalize())
+    return Column(name, heading, None if name in WORD_FIELDS else words.number)
+
+
+def spans(columns: Sequence[Column]) -> list[tuple[str, int]]:
+    """The headings above the columns' own, each with its number of columns; empty if none."""
+    runs = [(group, len(list(run))) for group, run in groupby(c.group for c in columns)]
+    return runs if any(group for group, _ in runs) else []
+
+
+def full_heading(column: Column) -> str:
+    """For a format with a single row of headings."""
+    return ": ".join(filter(None, (column.group, column.heading)))
+
+
+def _frame(rows: Any, columns: Sequence[Column]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=[column.key for column in columns]).reset_index(drop=True)
 
 
 @dataclass(frozen=True)
@@ -83,6 +162,10 @@ class Notice:
 class Section:
     title: str
     blocks: Sequence[str | Table | Listing | Notice | list[Plot]]
+
+    def shown(self) -> list[Any]:
+        """The blocks that the page has. It leaves out a section with none."""
+        return [block for block in self.blocks if not (isinstance(block, Table) and block.hidden)]
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from harness.report.document import Table
+from harness.report.document import Table, full_heading
 
 _GREEK = "alpha beta gamma delta epsilon eta theta kappa mu nu xi pi rho sigma tau phi psi omega"
 _LETTERS = {unicodedata.lookup(f"GREEK SMALL LETTER {name}"): name for name in _GREEK.split()}
@@ -29,7 +29,7 @@ _LATEX = str.maketrans(
 
 
 def markdown(table: Table) -> str:
-    headings = [_markdown_text(column.heading) for column in table.columns]
+    headings = [_markdown_text(full_heading(column)) for column in table.columns]
     rule = ["---:" if column.show else "---" for column in table.columns]
     rows = [headings, rule, *table.text(escape=_markdown_text)]
     lines = "".join(f"| {' | '.join(row)} |\n" for row in rows)
@@ -38,7 +38,7 @@ def markdown(table: Table) -> str:
 
 def latex(table: Table) -> str:
     """A `tabular` for the booktabs package. The caption is a comment above it."""
-    headings = " & ".join(_latex_text(column.heading) for column in table.columns)
+    headings = " & ".join(_latex_text(full_heading(column)) for column in table.columns)
     rows = "".join(" & ".join(row) + " \\\\\n" for row in table.text(escape=_latex_text))
     alignment = "".join("r" if column.show else "l" for column in table.columns)
     return (

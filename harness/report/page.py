@@ -8,7 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from harness.report import markup
-from harness.report.document import Document, Listing, Notice, Table
+from harness.report.document import Document, Listing, Notice, Table, spans
 from harness.report.files import replacing, write_csv, write_text
 from harness.report.rendering import render_all
 
@@ -48,6 +48,7 @@ def _html(document: Document, pictures: dict[str, str]) -> str:
         lstrip_blocks=True,
     )
     templates.filters["unbroken"] = lambda text: text.replace(" = ", "\xa0=\xa0")
+    templates.filters["spans"] = spans
     for kind in (Table, Listing, Notice):
         templates.tests[kind.__name__] = lambda block, kind=kind: isinstance(block, kind)
     return templates.get_template("page.html").render(
