@@ -1,14 +1,13 @@
 """Classical Black-Scholes prices in closed form, for many maturities at once."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr
 
-from pricers.core.contracts import Model, Option
-from pricers.core.payoff import Leg, Payoff, breached, knocks_in
+from pricers.core.contracts import Model, Option, require_covered
+from pricers.core.payoff import Leg, Payoff, breached, knocks_in, without_barrier
 from simulation.batches import Floats
 
 
@@ -17,13 +16,14 @@ def black_scholes(model: Model, option: Option, maturities: ArrayLike) -> Floats
 
     α and λ play no part. σ = 0 and a maturity of 0 give the limits.
     """
+    require_covered(option, ("double-barrier",), "black_scholes", "they have no closed form")
     tau = np.asarray(maturities, dtype=float)
     if not np.all(tau >= 0):
         raise ValueError("maturities must be numbers >= 0")
     if breached(model, option):
         if not knocks_in(option):
             return np.zeros_like(tau)
-        option = replace(option, barrier=None, barrier_type=None)
+        option = without_barrier(option)
     with np.errstate(all="ignore"):
         return np.maximum(sum(terms(model, option, tau), np.zeros_like(tau)), 0)
 
@@ -47,7 +47,14 @@ def terms(model: Model, option: Option, tau: Floats) -> list[Floats]:
         log_chance: Floats = np.minimum(2 * barrier * mean / spread**2 + log_mass, 0)
         return np.exp(log_chance - leg.rate * tau)
 
-    return Payoff.of(model, option).terms(ends_in, touches)
+    payoff = Payoff.of(model, option)
+    if payoff.upper_barrier is None:
+        return payoff.terms(ends_in, touches)
+    lower, upper = payoff.corridor
+    escaped = spread**2 > 9 * (upper - lower) ** 2  # all but e^(−44) of the paths
+    limit = terms(model, without_barrier(option), tau) if payoff.knock_in else []
+    images = payoff.terms(ends_in, touches, 28)
+    return [np.where(escaped, 0, t) for t in images] + [np.where(escaped, t, 0) for t in limit]
 
 
 def _log_mass(low: Floats, high: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """What is priced (`Model`, `Option`) and what a pricer answers (`Quote`)."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ KINDS = ("call", "put", "digital_call", "digital_put")
 DOUBLE_BARRIER_TYPES = ("double-out", "double-in")
 BARRIER_TYPES = ("up-and-out", "down-and-out", "up-and-in", "down-and-in", *DOUBLE_BARRIER_TYPES)
 EXERCISES = ("european", "american")
+OPT_INS = ("american", "double-barrier")
 
 
 def settle(instance: object, **fields: object) -> None:
@@ -123,6 +125,14 @@ def opt_ins(option: Option) -> tuple[str, ...]:
     return () if option.upper_barrier is None else ("double-barrier",)
 
 
+def require_covered(option: Option, covers: Collection[str], who: str, why: str = "") -> None:
+    """Refuse an opt-in contract that `covers` does not name, rather than price another one."""
+    for contract in opt_ins(option):
+        if contract not in covers:
+            reason = why and f": {why}"
+            raise ValueError(f"{who} does not cover {contract} options{reason}; use laplace")
+
+
 def warning_texts(warnings: object) -> tuple[str, ...]:
     notes = (warnings,) if isinstance(warnings, str) else warnings
     if not isinstance(notes, (tuple, list)) or not all(isinstance(n, str) for n in notes):
@@ -137,4 +147,8 @@ def accuracy_floor(spot: float, kind: str, quantity: str = "price") -> float:
 
 
 def _scalar(value: object) -> object:
-    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+    """The number in a one-element array, be it NumPy's or another library's."""
+    if isinstance(value, float) or not hasattr(value, "__array__"):
+        return value
+    array = np.asarray(value)
+    return array.item() if array.size == 1 else value

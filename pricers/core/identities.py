@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricers.core.contracts import Model, Option
+from pricers.core.contracts import Model, Option, require_covered
 from pricers.core.edges import MAX_LOG_GROWTH, too_large
 from simulation.checks import real
 from simulation.transform import clock_transform, psi_inverse
@@ -47,5 +47,6 @@ def expected_discount(model: Model, maturity: float, rate: float | None = None) 
 
 def call_minus_put(model: Model, option: Option) -> float:
     """Put-call parity at the option's strike and maturity: Z₀·E e^(−δS(T)) − K·E e^(−rS(T))."""
+    require_covered(option, (), "call_minus_put", "parity does not hold for them")
     shares = model.spot * expected_discount(model, option.maturity, model.dividend)
     return shares - option.strike * expected_discount(model, option.maturity)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricers.core.contracts import Model, Option, Quote
+from pricers.core.classical import black_scholes
+from pricers.core.contracts import Model, Option, Quote, require_covered
 from pricers.core.edges import finite, guarded, scale_of
 from pricers.core.payoff import Payoff
 from simulation import exact
@@ -45,6 +46,10 @@ def average_over_clock(
     `sampler` is `exact` (independent draws), `sobol` (scrambled Sobol points, which converge much
     faster) or `stepping` (the paper's, in steps of T/`clock_steps`).
     """
+    why = "an average over the clock would let the holder see the clock's future"
+    require_covered(option, ("double-barrier",), "averaging over the clock", why)
+    if classical is not black_scholes:
+        require_covered(option, (), "the classical pricer")
     samples, clock_steps = whole("samples", samples, 2), whole("clock_steps", clock_steps, 1)
     choice("sampler", sampler, (*RANDOM_SAMPLERS, "sobol"))
     generator = np.random.default_rng(rng)

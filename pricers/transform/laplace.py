@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erfc
 
 from pricers.core import classical
-from pricers.core.contracts import Model, Option, Quote
+from pricers.core.contracts import Model, Option, Quote, require_covered
 from pricers.core.edges import finite, guarded, scale_of
 from pricers.core.interface import Pricer
 from pricers.core.payoff import Payoff
@@ -36,6 +36,7 @@ class Laplace(Pricer):
     """
 
     def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
+        require_covered(option, self.covers, "laplace")
         return guarded(_closed_form if model.alpha == 1 else invert, model, option)
 
 
