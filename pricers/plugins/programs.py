@@ -1,0 +1,234 @@
+"""A pricer in another language: an `.m` file, or any command that speaks the line protocol."""
+
+import hashlib
+import logging
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricers.core.contracts import Model, Option, Quote, opt_ins
+from pricers.core.curve import Curve
+from pricers.core.grid_pricer import GridPricer
+from pricers.core.interface import Pricer
+from pricers.plugins import protocol
+from pricers.plugins.conversation import Conversation, Launch, greeting
+from pricers.plugins.program_sources import Command, MFile, text_of
+from pricers.plugins.self_timed import ProgramFault, SelfTimed
+from simulation.checks import choice, real
+
+COMMAND = "command"
+_OUR_KEYS = (COMMAND, "stochastic", "covers")
+_CONVERSATIONS: "weakref.WeakValueDictionary[object, Conversation]" = weakref.WeakValueDictionary()
+
+
+def is_program(use: str) -> bool:
+    return use == COMMAND or use.endswith(".m")
+
+
+def load_program(use: str, options: Mapping[str, Any], folder: Path) -> "Program":
+    """The pricer, once its program has been seen to start."""
+    kind = ScalableProgram if "budget" in options else Program
+    program = kind(use, dict(options), folder.resolve())
+    program.fingerprint()
+    if isinstance(program.source, MFile):
+        _warn_of_unread(program.name, tuple(program.source.files()), tuple(program.passed))
+    return program
+
+
+class Program(SelfTimed):
+    """It answers with one price, or with a grid, which is then read as a `GridPricer`'s is."""
+
+    def __init__(self, use: str, options: dict[str, Any], folder: Path) -> None:
+        self.use, self.options, self._folder = use, options, folder
+        if use != COMMAND and COMMAND in options:
+            raise ValueError(f"a pricer has either use or command, but {use} has both")
+        self.source = (
+            Command.of(options.get(COMMAND), folder) if use == COMMAND else MFile.of(use, folder)
+        )
+        self.name = self.source.name
+        self.passed = {key: value for key, value in options.items() if key not in _OUR_KEYS}
+        self._names = tuple(name for name, _ in protocol.flattened(self.passed))
+        vars(self).update(_declared(options))
+        self._code: tuple[list[Path], str] | None = None
+        self._conversation: Conversation | None = None
+        self._seconds = 0.0
+        self._cpu: float | None = 0.0
+
+    def __repr__(self) -> str:
+        return f"Program({self.use!r}, {self.options!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy for a worker is tied to the code as it stands, as its results will be."""
+        return vars(self) | {"_conversation": None, "_code": self._code or self._current_code()}
+
+    def with_options(self, options: Mapping[str, Any]) -> "Program":
+        return load_program(self.use, {**self.options, **options}, self._folder)
+
+    def fingerprint(self) -> str:
+        """Changes with its files, its options and its greeting, but not with where it is kept."""
+        files = _digest(self.source.files())
+        words = self.name if isinstance(self.source, Command) else ""
+        said = _greeting(self.source.launch(), files)
+        sent = sorted(protocol.flattened(self.passed))
+        parts = files, words, said, sent, self.stochastic, self.covers
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+    def set_up_worker(self) -> None:
+        self._talk().start()
+
+    def time_spent(self) -> tuple[float, float | None]:
+        return self._seconds, self._cpu
+
+    def declines(self, model: Model, option: Option) -> bool:
+        """Whether it answers `unsupported`. Finding out can take a whole solve."""
+        try:
+            self._solve(model, option, 0)
+        except ProgramFault as fault:
+            return fault.status == "unsupported"
+        return False
+
+    def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
+        answer = self._solve(model, option, _seed(rng))
+        if isinstance(answer, Quote):
+            return answer
+        return _Grid(lambda *_: answer).price(model, option)
+
+    def price_curve(
+        self,
+        model: Model,
+        option: Option,
+        spots: ArrayLike,
+        rng: np.random.Generator | None = None,
+        quantity: str = "price",
+    ) -> Curve:
+        return self._curve(lambda p: p.price_curve(model, option, spots, rng, quantity), rng)
+
+    def curve_between(
+        self,
+        model: Model,
+        option: Option,
+        low: float,
+        high: float,
+        rng: np.random.Generator | None = None,
+        quantity: str = "price",
+    ) -> Curve:
+        return self._curve(lambda p: p.curve_between(model, option, low, high, rng, quantity), rng)
+
+    def _curve(self, read: Callable[[Pricer], Curve], rng: np.random.Generator | None) -> Curve:
+        """From a grid if it gives one, and else spot by spot, with no charge for finding out."""
+        seed, spent = _seed(rng), self.time_spent()
+        try:
+            return read(_Grid(lambda model, option: self._solve(model, option, seed)))
+        except _NotAGrid:
+            self._seconds, self._cpu = spent
+            return read(_SpotBySpot(self))
+
+    def _solve(self, model: Model, option: Option, seed: int) -> Quote | Curve:
+        for contract in set(opt_ins(option)) - set(self.covers):
+            advice = f'if it prices them, set covers = ["{contract}"]'
+            raise ProgramFault(
+                f"{self.name} does not cover {contract} options; {advice}", "unsupported"
+            )
+        reply = self._talk().ask(protocol.request(model, option, self.passed, seed))
+        self._seconds += reply.seconds
+        self._cpu = None if reply.cpu is None or self._cpu is None else self._cpu + reply.cpu
+        return reply.answer
+
+    def _talk(self) -> Conversation:
+        """Pricers share a process if they name the same options, so that none is left stale."""
+        files, digest = self._code or self._current_code()
+        if _digest(files) != digest:
+            raise ProgramFault(f"{self.name} was edited during the run; run the study again")
+        launch = self.source.launch()
+        key = launch, digest, frozenset(self._names)
+        self._conversation = _CONVERSATIONS.setdefault(key, Conversation(launch))
+        return self._conversation
+
+    def _current_code(self) -> tuple[list[Path], str]:
+        files = self.source.code()
+        return files, _digest(files)
+
+
+class ScalableProgram(Program):
+    """One with an option `budget`, which a study's budgets multiply."""
+
+    def __init__(self, use: str, options: dict[str, Any], folder: Path) -> None:
+        super().__init__(use, options, folder)
+        real("budget", options["budget"], 0, above=True)
+
+    def at_budget(self, budget: float) -> Self:
+        scaled = type(self)(
+            self.use, self.options | {"budget": self.options["budget"] * budget}, self._folder
+        )
+        scaled._code, scaled._conversation = self._code, self._conversation
+        return scaled
+
+
+class _NotAGrid(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class _Grid(GridPricer):
+    answer: Callable[[Model, Option], Quote | Curve]
+
+    def solve(self, model: Model, option: Option) -> Curve:
+        if isinstance(nodes := self.answer(model, option), Quote):
+            raise _NotAGrid
+        return nodes
+
+
+@dataclass(frozen=True)
+class _SpotBySpot(Pricer):
+    program: Program
+
+    def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
+        return self.program.price(model, option, rng)
+
+
+def _seed(rng: np.random.Generator | None) -> int:
+    return int(np.random.default_rng(rng).integers(1, 2**31))  # it fits a C int
+
+
+def _declared(options: Mapping[str, Any]) -> dict[str, Any]:
+    """What a Python pricer says in class variables."""
+    stochastic, covers = options.get("stochastic", False), options.get("covers", ())
+    if not isinstance(stochastic, bool):
+        raise ValueError(f"stochastic must be true or false, got {stochastic!r}")
+    names = covers if isinstance(covers, (list, tuple)) else [covers]
+    covers = tuple(choice("covers", name, ("american", "double-barrier")) for name in names)
+    return {"stochastic": stochastic, "covers": covers}
+
+
+def _digest(files: Iterable[Path]) -> str:
+    try:
+        stats = [(path, path.stat()) for path in files]
+        hashes = [_hash(p, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for p, s in stats]
+    except OSError as error:
+        raise ProgramFault(f"cannot read {error.filename}: {error.strerror}") from None
+    return hashlib.sha256(b"".join(hashes)).hexdigest()
+
+
+@lru_cache(maxsize=4096)
+def _hash(path: Path, *stamp: int) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+@lru_cache(maxsize=256)
+def _greeting(launch: Launch, files: str) -> str:
+    """Asked once for each version of the files."""
+    return greeting(launch)
+
+
+@lru_cache(maxsize=256)
+def _warn_of_unread(name: str, files: tuple[Path, ...], options: tuple[str, ...]) -> None:
+    words = {word for path in files for word in protocol.NAME.findall(text_of(path))}
+    for option in sorted(set(options) - words):
+        logging.getLogger("pricerbench").warning("%s never mentions its option %r", name, option)
