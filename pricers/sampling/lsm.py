@@ -1,0 +1,151 @@
+"""Longstaff-Schwartz for American options: learn an exercise rule, then follow it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricers.core.contracts import Model, Option, Quote, settle
+from pricers.core.curve import Curve, checked_spots
+from pricers.core.interface import Pricer
+from pricers.core.unit_put import UnitPut, exercise_values, positions
+from pricers.sampling.exercise_rule import Rule, learn_rule
+from pricers.sampling.put_paths import classical_put, step_size
+from pricers.sampling.qmc import QuasiMonteCarlo
+from pricers.sampling.stopping import Stops, follow
+from simulation.batches import Floats
+from simulation.checks import whole
+
+MAX_WORK = 2e9  # samples × clock steps × spots
+_MOST_TRAINING = 2e6  # states that one regression holds
+_CHUNK = 1 << 20  # samples × spots held at once
+
+
+@dataclass(frozen=True)
+class LongstaffSchwartz(Pricer):
+    """Longstaff-Schwartz for American options; a lower bound, whose error includes that bias.
+
+    Two regressions, each on a quarter as many paths as `samples`, learn when to exercise. Their
+    mean rule is followed on `samples` fresh paths of about `clock_steps` steps, and what it gains
+    is added to the European price of `qmc`. The error is one standard error plus an estimate of
+    what the rule loses to the best one.
+    """
+
+    samples: int = 8000
+    clock_steps: int = 48
+
+    stochastic: ClassVar[bool] = True
+    covers: ClassVar[tuple[str, ...]] = ("american",)
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            samples=whole("samples", self.samples, 64),
+            clock_steps=whole("clock_steps", self.clock_steps, 2),
+        )
+
+    def at_budget(self, budget: float) -> Self:
+        """The noise falls like samples^(−1/2) and the bias like 1/steps."""
+        return replace(
+            self,
+            samples=max(64, round(self.samples * budget ** (2 / 3))),
+            clock_steps=max(2, round(self.clock_steps * budget ** (1 / 3))),
+        )
+
+    def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
+        return self.price_curve(model, option, [model.spot], rng).quote()
+
+    def price_curve(
+        self,
+        model: Model,
+        option: Option,
+        spots: ArrayLike,
+        rng: np.random.Generator | None = None,
+        quantity: str = "price",
+    ) -> Curve:
+        spots, rng = checked_spots(spots), np.random.default_rng(rng)
+        plain, put = replace(option, exercise="european"), UnitPut.of(model, option)
+        early = option.exercise == "american" and not put.is_european
+        if early and quantity != "price":
+            return super().price_curve(model, option, spots, rng, quantity)
+        if early:
+            self._check_work(spots.size)
+        european = QuasiMonteCarlo(self.samples).price_curve(model, plain, spots, rng, quantity)
+        if not early:
+            return european
+        with np.errstate(all="ignore"):
+            return self._american(put, option, european, rng)
+
+    def _check_work(self, spots: int) -> None:
+        work = self.samples * self.clock_steps * spots
+        if work > MAX_WORK or self.clock_steps > _MOST_TRAINING / 1000:
+            raise ValueError(
+                f"samples={self.samples} by clock_steps={self.clock_steps} by {spots} spot(s) is "
+                f"over the limit of {MAX_WORK:.0e} in all and {_MOST_TRAINING / 1000:.0f} steps; "
+                "use laplace"
+            )
+
+    def _american(
+        self, put: UnitPut, option: Option, european: Curve, rng: np.random.Generator
+    ) -> Curve:
+        starts, amounts = positions(option, european.spots)
+        steps = self.clock_steps
+        training = min(self.samples // 4, int(_MOST_TRAINING / steps))
+        one, other = (learn_rule(put, steps, training, rng) for _ in range(2))
+        rule = Rule(one.roots, (one.low + other.low) / 2, (one.high + other.high) / 2)
+
+        moments, loss = np.zeros((starts.size, 5, 5)), np.zeros(starts.size)
+        chunk = max(64, _CHUNK // starts.size)
+        for done in range(0, self.samples, chunk):
+            stops = follow(put, rule, starts, steps, min(chunk, self.samples - done), rng)
+            terms = _terms(put, starts, european.values / amounts, stops)
+            moments += terms @ terms.transpose(0, 2, 1) / self.samples
+            loss += _loss(put, one, other, stops, steps).sum(axis=1) / self.samples
+        premium, variance = np.transpose([_controlled(matrix) for matrix in moments])
+
+        # Far out of the money no path may exercise, so the noise allows for one more that does.
+        unseen = min(1, max(put.rate, put.rate - put.dividend) * put.final_clock) / self.samples
+        noise = amounts * np.sqrt(variance / self.samples + unseen**2)
+        errors = np.hypot(noise, 0 if european.errors is None else european.errors) + amounts * loss
+        values = european.values + amounts * premium
+        values = np.maximum(values, exercise_values(option, european.spots))
+        return Curve(european.spots, values, errors, european.warnings)
+
+
+def _terms(put: UnitPut, starts: Floats, european: Floats, stops: Stops) -> Floats:
+    """For each start and path: the gain over holding to maturity, 1, and three terms of mean 0."""
+    discount = np.exp(-put.rate * stops.clock)
+    held = discount * classical_put(put, stops.x, stops.expiry - stops.clock)
+    gain = stops.exercised * (-discount * np.expm1(stops.x) - held)
+    at_start = classical_put(put, starts[:, None], stops.expiry)
+    perpetual = np.zeros_like(gain)
+    if put.perpetual_region and not put.has_two_boundaries:
+        boundary = put.perpetual_region[1]
+        power = 1 / math.expm1(max(-boundary, 1e-12))
+        first, last = (np.maximum(x - boundary, 0) for x in (starts[:, None], stops.x))
+        perpetual = discount * np.exp(-power * last) - np.exp(-power * first)
+    controls = held - at_start, at_start - european[:, None], perpetual
+    return np.stack([gain, np.ones_like(gain), *controls], axis=1)
+
+
+def _controlled(moments: Floats) -> tuple[float, float]:
+    """The intercept and residual variance of the gain's regression on the terms of mean 0."""
+    means = moments[1]
+    covariance = moments - np.outer(means, means)
+    slopes = np.linalg.lstsq(covariance[2:, 2:], covariance[2:, 0], rcond=1e-9)[0]
+    return means[0] - slopes @ means[2:], max(covariance[0, 0] - slopes @ covariance[2:, 0], 0)
+
+
+def _loss(put: UnitPut, one: Rule, other: Rule, stops: Stops, steps: int) -> Floats:
+    """Exercising a distance d from the best boundary loses about earnings·d²/σ²."""
+    high, other_high = one.region(stops.clock_left)[1], other.region(stops.clock_left)[1]
+    middle = (high + other_high) / 2
+    lag = put.sigma * math.sqrt(step_size(put, steps)) / 4  # from holding the boundary for a step
+    if put.perpetual_region:
+        lag = min(lag, (put.expiring_region[1] - put.perpetual_region[1]) / 16)
+    doubt = np.hypot(high - middle, lag)
+    distance = np.maximum(doubt - np.maximum(middle - stops.x, 0), 0)
+    loss: Floats = put.earnings(stops.x) * (distance / put.sigma) ** 2
+    return stops.exercised * np.exp(-put.rate * stops.clock) * np.abs(loss)
