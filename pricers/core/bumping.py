@@ -1,18 +1,32 @@
-"""Greeks as differences of prices, for a method that has no better way."""
+"""Greeks as five-point differences of prices, for a method that has no better way.
 
-import copy
+Steps are shares of the model's own scales, so a Greek does not depend on the unit of time.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.core.contracts import Model, Option
-from pricers.core.curve import Curve
+from pricers.core.curve import SPOT_DERIVATIVES, Curve
+from pricers.core.edges import guarded_curve
+from pricers.core.payoff import live_range
 from simulation.batches import Floats
 from simulation.transform import typical_clock
 
 Prices = Callable[[Model, Option, Floats, np.random.Generator], Curve]
-_STEP = 0.01
+
+_SPOT_STEP, _PARAMETER_STEP = 0.05, 0.02
+_POINTS = np.arange(5)
+
+
+def common_numbers(rng: np.random.Generator | None) -> Callable[[], np.random.Generator]:
+    """A source of generators that all give the same draws."""
+    seed = np.random.default_rng(rng).integers(2**63)
+    return lambda: np.random.default_rng(seed)
 
 
 def bumped(
@@ -23,29 +37,121 @@ def bumped(
     rng: np.random.Generator | None,
     quantity: str,
 ) -> Curve:
-    """Central differences of `prices`. Every call gets the same random numbers."""
-    start = np.random.default_rng(np.random.default_rng(rng).integers(2**63))
-    warnings: dict[str, None] = {}
+    """A Greek from `prices`, every call of which gets the same random numbers.
 
-    def at(model: Model = model, option: Option = option, spots: Floats = spots) -> Floats:
-        curve = prices(model, option, spots, copy.deepcopy(start))
-        warnings.update(dict.fromkeys(curve.warnings))
-        return curve.values
+    If the prices have errors, the Greek's is the most that they could add up to, plus its change
+    on leaving out one point.
+    """
+    fresh = common_numbers(rng)
 
-    if quantity in ("delta", "gamma"):
-        h = _STEP * spots
-        up, down = at(spots=spots + h), at(spots=spots - h)
-        values = (up - down) / (2 * h) if quantity == "delta" else (up - 2 * at() + down) / h**2
-    elif quantity == "theta":
-        step = _STEP * option.maturity
-        shorter, longer = (replace(option, maturity=option.maturity + s) for s in (-step, step))
-        values = (at(option=shorter) - at(option=longer)) / (2 * step)
-    elif quantity == "vega":
-        step = _STEP * model.sigma
-        low, high = (replace(model, sigma=model.sigma + s) for s in (-step, step))
-        values = (at(high) - at(low)) / (2 * step)
-    else:
-        step = _STEP / 10 / typical_clock(model.alpha, model.lam, option.maturity)
-        low, high = (replace(model, rate=model.rate + s) for s in (-step, step))
-        values = (at(high) - at(low)) / (2 * step)
-    return Curve(spots, values, None, tuple(warnings))
+    def greek(model: Model, option: Option, spots: Floats, quantity: str) -> Curve:
+        along = _along_spot if quantity in SPOT_DERIVATIVES else _along_parameter
+        return along(lambda m, o, s: prices(m, o, s, fresh()), model, option, spots, quantity)
+
+    return guarded_curve(greek, model, option, spots, quantity)
+
+
+def _along_spot(
+    prices: Callable[[Model, Option, Floats], Curve],
+    model: Model,
+    option: Option,
+    spots: Floats,
+    quantity: str,
+) -> Curve:
+    """No stencil spans a barrier, nor the strike if α < 1. On the strike, both sides count."""
+    lower, upper = live_range(option)
+    step = _SPOT_STEP * _spread(model, option)
+    edges = [lower, upper]
+    if model.alpha < 1 and lower * (1 + step) < option.strike < upper * (1 - step):
+        edges.insert(1, option.strike)
+    # One row for each spot and each smooth piece that holds it.
+    ends = np.array(edges)
+    spot, piece = np.nonzero((ends[:-1] <= spots[:, None]) & (spots[:, None] <= ends[1:]))
+    at, low, high = spots[spot], ends[piece], ends[piece + 1]
+    h = np.minimum(step * at, (high - low) / 8)
+    before = np.clip(2, 4 - np.floor((high - at) / h), np.floor((at - low) / h)).astype(int)
+    points = np.clip(at[:, None] + h[:, None] * (_POINTS - before[:, None]), lower, upper)
+
+    distinct, index = np.unique(points, return_inverse=True)
+    curve, index = prices(model, option, distinct), index.reshape(points.shape)
+    errors = None if curve.errors is None else curve.errors[index]
+    order = SPOT_DERIVATIVES.index(quantity)
+    values, errors = _difference(curve.values[index], errors, before, h, order)
+    sides = np.bincount(spot)
+    errors = None if errors is None else np.bincount(spot, errors) / sides
+    return Curve(spots, np.bincount(spot, values) / sides, errors, curve.warnings)
+
+
+def _along_parameter(
+    prices: Callable[[Model, Option, Floats], Curve],
+    model: Model,
+    option: Option,
+    spots: Floats,
+    quantity: str,
+) -> Curve:
+    """No stencil takes σ below 0, nor a rate that is not negative already."""
+    clock = typical_clock(model.alpha, model.lam, option.maturity)
+    centre, scale = {
+        "vega": (model.sigma, max(model.sigma, 1e-3 / math.sqrt(clock))),
+        "theta": (option.maturity, option.maturity),
+        "rho": (model.rate, _spread(model, option) / clock),
+    }[quantity]
+    h = _PARAMETER_STEP * scale
+    before = 0 if 0 <= centre <= 2 * h else 2
+
+    def at(value: float) -> Curve:
+        if quantity == "theta":
+            return prices(model, replace(option, maturity=value), spots)
+        moved = replace(model, sigma=value) if quantity == "vega" else replace(model, rate=value)
+        return prices(moved, option, spots)
+
+    curves = [at(centre + h * (point - before)) for point in _POINTS]
+    stated = [curve.errors for curve in curves if curve.errors is not None]
+    values, errors = _difference(
+        np.column_stack([curve.values for curve in curves]),
+        np.column_stack(stated) if len(stated) == len(curves) else None,
+        np.full(spots.size, before),
+        np.full(spots.size, h),
+        1,
+    )
+    notes = tuple(dict.fromkeys(note for curve in curves for note in curve.warnings))
+    return Curve(spots, -values if quantity == "theta" else values, errors, notes)
+
+
+def _spread(model: Model, option: Option) -> float:
+    """The change in log spot over which the price changes shape."""
+    clock = typical_clock(model.alpha, model.lam, option.maturity)
+    drift = abs(model.rate - model.dividend) * clock
+    return min(max(model.sigma * math.sqrt(clock), drift / 20, 1e-4), 1)
+
+
+def _difference(
+    prices: Floats, errors: Floats | None, before: NDArray[np.int_], h: Floats, order: int
+) -> tuple[Floats, Floats | None]:
+    """The derivative along each row of prices, `h` apart, at the point with `before` before it."""
+    weights, rougher = _WEIGHTS[order - 1, before].transpose(1, 0, 2) / h[:, None] ** order
+    prices = prices - prices[:, :1]
+    values = (weights * prices).sum(axis=1)
+    if errors is None:
+        return values, None
+    truncation = np.abs(values - (rougher * prices).sum(axis=1))
+    return values, truncation + (np.abs(weights) * errors).sum(axis=1)
+
+
+def _weights(order: int, before: int, points: NDArray[np.int_]) -> Floats:
+    """The weights on `points` that differentiate every polynomial that they determine."""
+    weights = np.zeros(_POINTS.size)
+    coefficients = np.linalg.inv(np.vander(points - before, increasing=True))
+    weights[points] = math.factorial(order) * coefficients[order]
+    return weights
+
+
+_WEIGHTS = np.array(
+    [
+        [
+            [_weights(order, before, points) for points in (_POINTS, _POINTS[:4] + (before > 2))]
+            for before in _POINTS
+        ]
+        for order in (1, 2)
+    ]
+)

@@ -129,8 +129,8 @@ def require_covered(option: Option, covers: Collection[str], who: str, why: str 
     """Refuse an opt-in contract that `covers` does not name, rather than price another one."""
     for contract in opt_ins(option):
         if contract not in covers:
-            reason = why and f": {why}"
-            raise ValueError(f"{who} does not cover {contract} options{reason}; use laplace")
+            reason = f": {why}; use laplace" if why else f", as `covers` does not name {contract!r}"
+            raise ValueError(f"{who} does not cover {contract} options{reason}")
 
 
 def warning_texts(warnings: object) -> tuple[str, ...]:

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.core.contracts import Quote, settle, warning_texts
 from simulation.batches import Floats
+from simulation.checks import real
 
-QUANTITIES = ("price", "delta", "gamma", "vega", "theta", "rho")
+SPOT_DERIVATIVES = ("price", "delta", "gamma")
+QUANTITIES = (*SPOT_DERIVATIVES, "vega", "theta", "rho")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,16 @@ class Curve:
         """The value at one of the spots."""
         error = None if self.errors is None else self.errors[index]
         return Quote(self.values[index], error, self.warnings)
+
+    def take(self, chosen: NDArray[Any]) -> "Curve":
+        """The curve at the spots that an array of indices or of truth values picks."""
+        errors = None if self.errors is None else self.errors[chosen]
+        return Curve(self.spots[chosen], self.values[chosen], errors, self.warnings)
+
+
+def checked_range(low: object, high: object) -> tuple[float, float]:
+    low = real("the lowest spot", low, 0, above=True)
+    return low, real("the highest spot", high, low)
 
 
 def checked_spots(spots: Any) -> Floats:

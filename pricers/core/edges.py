@@ -31,7 +31,7 @@ def guarded(method: Callable[[Model, Option], Quote], model: Model, option: Opti
         option = without_barrier(option)
     if option.maturity == 0:
         return _expired(model, option, np.array([model.spot]), "price").quote()
-    _check_size(model, option)
+    check_size(model, option)
     with np.errstate(all="ignore"):  # each method tests its own result with `finite`
         quote = method(model, option)
     return quote if quote.value >= 0 else replace(quote, value=0.0)
@@ -77,7 +77,7 @@ def _untouched(
     if option.maturity == 0:
         return _expired(model, option, spots, quantity)
     model = spot_within(model, float(spots.min()), float(spots.max()))
-    _check_size(model, option)
+    check_size(model, option)
     with np.errstate(all="ignore"):
         curve = method(model, option, spots, quantity)
     if quantity == "price" and curve.values.min() < 0:
@@ -85,7 +85,8 @@ def _untouched(
     return curve
 
 
-def _check_size(model: Model, option: Option) -> None:
+def check_size(model: Model, option: Option) -> None:
+    """Refuse a case whose numbers or whose price a double cannot hold."""
     for name, limit in _LARGEST.items():
         size = getattr(option if name == "maturity" else model, name)
         if abs(size) > limit:

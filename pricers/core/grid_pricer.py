@@ -1,27 +1,39 @@
 """The base class that turns a grid solver into a pricer."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pricers.core.bumping import bumped
-from pricers.core.contracts import Model, Option, Quote
-from pricers.core.curve import QUANTITIES, Curve, checked_spots
+from pricers.core.contracts import Model, Option, Quote, require_covered
+from pricers.core.curve import QUANTITIES, SPOT_DERIVATIVES, Curve, checked_range
+from pricers.core.edges import check_size, guarded_curve, spot_within
 from pricers.core.interface import Pricer
+from pricers.core.nodes import FEWEST_NODES, ROUNDING, reaches, read_nodes, sorted_nodes, within
+from pricers.core.payoff import knocks_in, live_range, without_barrier
 from simulation.batches import Floats
 from simulation.checks import choice
 
 
 class GridPricer(Pricer):
-    """A pricer that finds the prices at all of its nodes in one solve. Write only `solve`."""
+    """A pricer that finds the prices at all of its nodes in one solve. Write only `solve`.
+
+    Prices, deltas and gammas are read off that one solve. The other Greeks bump it.
+    """
 
     @abstractmethod
     def solve(self, model: Model, option: Option) -> Curve:
-        """The prices at the method's own nodes, at the option's maturity."""
+        """The prices at the method's own nodes, in any order, at the option's maturity.
+
+        The maturity is above 0. The model's spot touches no barrier, and lies among the spots that
+        are wanted, so a grid may be centred on it.
+        """
 
     def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
-        return _read(self.solve(model, option), np.array([model.spot]), "price").quote()
+        require_covered(option, self.covers, type(self).__name__)
+        return guarded_curve(self._read, model, option, [model.spot], "price").quote()
 
     def price_curve(
         self,
@@ -31,10 +43,8 @@ class GridPricer(Pricer):
         rng: np.random.Generator | None = None,
         quantity: str = "price",
     ) -> Curve:
-        spots = checked_spots(spots)
-        if choice("quantity", quantity, QUANTITIES) in ("price", "delta", "gamma"):
-            return _read(self.solve(model, option), spots, quantity)
-        return bumped(self.price_curve, model, option, spots, rng, quantity)
+        require_covered(option, self.covers, type(self).__name__)
+        return guarded_curve(self._read, model, option, spots, quantity)
 
     def curve_between(
         self,
@@ -46,16 +56,66 @@ class GridPricer(Pricer):
         quantity: str = "price",
     ) -> Curve:
         """The curve at the solver's own nodes, so that no interpolation hides its order."""
-        nodes = self.solve(model, option)
-        inside = (low <= nodes.spots) & (nodes.spots <= high)
-        if quantity != "price":
-            return self.price_curve(model, option, nodes.spots[inside], rng, quantity)
-        errors = None if nodes.errors is None else nodes.errors[inside]
-        return Curve(nodes.spots[inside], nodes.values[inside], errors, nodes.warnings)
+        require_covered(option, self.covers, type(self).__name__)
+        low, high = checked_range(low, high)
+        lower, upper = live_range(option)
+        all_touched = high <= lower or upper <= low
+        if option.maturity == 0 or (all_touched and not knocks_in(option)):  # nothing to solve
+            return super().curve_between(model, option, low, high, rng, quantity)
+        if all_touched:
+            return self.curve_between(model, without_barrier(option), low, high, rng, quantity)
+        choice("quantity", quantity, QUANTITIES)
+        model = spot_within(
+            model, max(low, np.nextafter(lower, upper)), min(high, np.nextafter(upper, lower))
+        )
+        check_size(model, option)
+        nodes = sorted_nodes(self.solve(model, option))
+        curve = _in_range(nodes, option, low, high)
+        if quantity == "price":
+            return curve
+        if quantity in SPOT_DERIVATIVES:
+            greek = _at_own_nodes(nodes, model, option, curve.spots, quantity)
+        else:
+            greek = self.price_curve(model, option, curve.spots, rng, quantity)
+        return replace(greek, warnings=tuple(dict.fromkeys(curve.warnings + greek.warnings)))
+
+    def _read(self, model: Model, option: Option, spots: Floats, quantity: str) -> Curve:
+        if quantity not in SPOT_DERIVATIVES:
+            return bumped(self.price_curve, model, option, spots, None, quantity)
+        return read_nodes(sorted_nodes(self.solve(model, option)), model, option, spots, quantity)
 
 
-def _read(nodes: Curve, spots: Floats, quantity: str) -> Curve:
-    from scipy.interpolate import CubicSpline
+def _in_range(nodes: Curve, option: Option, low: float, high: float) -> Curve:
+    """The nodes in [low, high], with a warning if the grid stops short of it or of a barrier."""
+    grid = nodes.spots
+    inside = within(grid, low, high)
+    extent = f"the solver's {grid.size} nodes, from {grid[0]:g} to {grid[-1]:g},"
+    if not inside.any():
+        raise ValueError(f"none of {extent} lies in the range of spots [{low:g}, {high:g}]")
+    lower, upper = live_range(option)
+    if (grid[0] <= low * (1 + ROUNDING) or (lower >= low and reaches(grid, lower))) and (
+        grid[-1] >= high * (1 - ROUNDING) or (upper <= high and reaches(grid, upper))
+    ):
+        return nodes.take(inside)
+    note = f"{extent} cover only part of the range of spots [{low:g}, {high:g}]"
+    return replace(nodes.take(inside), warnings=(*nodes.warnings, note))
 
-    order = ("price", "delta", "gamma").index(quantity)
-    return Curve(spots, CubicSpline(nodes.spots, nodes.values)(spots, order), None, nodes.warnings)
+
+def _at_own_nodes(
+    nodes: Curve, model: Model, option: Option, spots: Floats, quantity: str
+) -> Curve:
+    """Delta or gamma with no second solve: nodes that have knocked in are read among themselves."""
+    lower, upper = live_range(option)
+    live = (lower < spots) & (spots < upper)
+    values, known = np.zeros(spots.size), live | (not knocks_in(option))
+    if live.any():
+        values[live] = read_nodes(nodes, model, option, spots[live], quantity).values
+    for side in ((0, lower), (upper, np.inf)) if knocks_in(option) else ():
+        beyond, here = within(nodes.spots, *side), within(spots, *side) & ~live
+        if here.any() and beyond.sum() >= FEWEST_NODES:
+            plain = without_barrier(option)
+            values[here] = read_nodes(
+                nodes.take(beyond), model, plain, spots[here], quantity
+            ).values
+            known |= here
+    return Curve(spots[known], values[known])

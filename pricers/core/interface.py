@@ -1,15 +1,17 @@
 """The interface that every pricer implements, built-in or plugged in."""
 
+import inspect
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricers.core.bumping import bumped
-from pricers.core.contracts import Model, Option, Quote, opt_ins
-from pricers.core.curve import QUANTITIES, Curve, checked_spots
+from pricers.core.bumping import bumped, common_numbers
+from pricers.core.contracts import OPT_INS, Model, Option, Quote, opt_ins, require_covered
+from pricers.core.curve import QUANTITIES, Curve, checked_range, checked_spots
+from pricers.core.messages import suggest
 from simulation.checks import choice
 
 POINTS_IN_A_RANGE = 41
@@ -21,6 +23,13 @@ class Pricer(ABC):
     stochastic: ClassVar[bool] = False
     covers: ClassVar[tuple[str, ...]] = ()
     """The opt-in contracts that it prices: `american`, `double-barrier`."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for name in _bypassing_price(cls):
+            setattr(cls, name, vars(Pricer)[name])
+        if isinstance(cls.covers, (str, tuple, list, set)):  # else each instance has its own
+            _check_covers(cls.covers)
 
     @abstractmethod
     def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
@@ -39,12 +48,14 @@ class Pricer(ABC):
     ) -> Curve:
         """The price or a Greek at each of `spots`, which replace the model's own.
 
-        This one calls `price` for each spot, and bumps with common random numbers.
+        This one calls `price` for each spot and bumps it, all with common random numbers.
         """
+        require_covered(option, self.covers, type(self).__name__)
         spots = checked_spots(spots)
         if choice("quantity", quantity, QUANTITIES) != "price":
             return bumped(self.price_curve, model, option, spots, rng, quantity)
-        quotes = [self.price(replace(model, spot=spot), option, rng) for spot in spots]
+        fresh = common_numbers(rng) if spots.size > 1 else lambda: rng
+        quotes = [_quote(self.price(replace(model, spot=s), option, fresh())) for s in spots]
         errors = [quote.error for quote in quotes]
         return Curve(
             spots,
@@ -63,7 +74,7 @@ class Pricer(ABC):
         quantity: str = "price",
     ) -> Curve:
         """The curve by which a study judges the pricer on a range of spots."""
-        spots = np.geomspace(low, high, POINTS_IN_A_RANGE)
+        spots = np.geomspace(*checked_range(low, high), POINTS_IN_A_RANGE)
         return self.price_curve(model, option, spots, rng, quantity)
 
     def set_up_worker(self) -> None:  # noqa: B027
@@ -80,7 +91,45 @@ class Pricer(ABC):
 
 def refusal(pricer: Pricer, model: Model, option: Option) -> str | None:
     """Why the pricer must not be handed this case, if it must not."""
+    _check_covers(pricer.covers)
     for contract in opt_ins(option):
         if contract not in pricer.covers:
             return f"the pricer does not cover {contract} options"
     return None if pricer.supports(model, option) else "the pricer does not support this case"
+
+
+def _quote(returned: object) -> Quote:
+    if not isinstance(returned, Quote):
+        raise TypeError(f"price must return a Quote, but returned {returned!r:.60}")
+    return returned
+
+
+def _check_covers(covers: object) -> None:
+    if not isinstance(covers, (tuple, list, set, frozenset)):
+        example = covers if isinstance(covers, str) else OPT_INS[0]
+        raise ValueError(f"covers must be a tuple, such as ({example!r},), got {covers!r}")
+    for word in covers:
+        if word not in OPT_INS:
+            raise ValueError(
+                f"covers names an unknown contract {word!r}{suggest(str(word), OPT_INS)}"
+            )
+
+
+def _bypassing_price(kind: type[Pricer]) -> list[str]:
+    """What a plug-in that replaces a working pricer's `price` must not inherit from this package.
+
+    The parent's curves would never call the new `price`, which may know no opt-in contract.
+    """
+
+    def owner(name: str) -> type:
+        return next(base for base in kind.__mro__ if name in vars(base))
+
+    def ours(base: type) -> bool:
+        return base.__module__.startswith("pricers.")
+
+    parents = kind.__mro__[kind.__mro__.index(owner("price")) + 1 :]
+    working = any(issubclass(base, Pricer) and not inspect.isabstract(base) for base in parents)
+    if ours(owner("price")) or not working:
+        return []
+    names = ("price_curve", "curve_between", "covers")
+    return [name for name in names if ours(owner(name)) and owner(name) in parents]
