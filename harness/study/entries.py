@@ -11,7 +11,7 @@ from harness.study import sweeps, text
 from harness.study.cases import listed, locate
 from harness.study.sweeps import Refinement
 from pricers import Pricer
-from pricers.plugins.registry import BUILT_IN, build, find, name_of, options_of
+from pricers.plugins.registry import BUILT_IN, build, find, name_of, options_of, split_name
 
 _STUDY_KEYS = ("refine", "vary", "reference")  # unless the pricer has an option of that name
 
@@ -71,7 +71,7 @@ def _expanded(item: Any, folder: Path) -> list[Entry]:
     for varied in [{}] if vary is None else sweeps.variants(vary):
         steps = refinement.settings() if refinement else [{}]
         pricers = tuple(maker.make(options, varied, step) for step in steps)
-        name = _with_settings(label or maker.name.rpartition(":")[2], varied)
+        name = _with_settings(label or split_name(maker.name)[1] or maker.name, varied)
         rungs = pricers if refinement else ()
         found.append(Entry(name, maker.name, pricers[0], label is not None, refinement, rungs))
     return found
@@ -103,7 +103,7 @@ class _Maker:
         if not isinstance(use, str):
             raise ValueError(f"use must be a pricer or the name of one, got {use!r}")
         name = use.strip().lower() if use.strip().lower() in BUILT_IN else use.strip()
-        file, _, attribute = (name, "", "") if name.endswith(".py") else name.rpartition(":")
+        file, attribute = split_name(name)
         target = f"{locate(folder, file)}:{attribute}" if file.endswith(".py") else name
         return cls(name, find(target))
 

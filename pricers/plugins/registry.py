@@ -19,6 +19,7 @@ BUILT_IN = {
     "laplace": "pricers.transform.laplace:Laplace",
     "fd-cq": "pricers.grids.cq:ConvolutionQuadrature",
     "qmc": "pricers.sampling.qmc:QuasiMonteCarlo",
+    "fd-graded": "pricers.grids.graded:GradedScheme",
 }
 
 
@@ -45,7 +46,7 @@ def find(name: str) -> type[Pricer]:
         raise ValueError(f"a pricer's name must be text, got {name!r}")
     if name in BUILT_IN:  # an installed package cannot take a built-in name
         return _load(BUILT_IN[name])
-    if ":" in name or name.endswith(".py"):
+    if split_name(name)[0]:
         return _load(name)
     names = available()
     if name not in names:
@@ -86,8 +87,14 @@ def name_of(kind: type[Pricer]) -> str:
     return names.get(f"{kind.__module__}:{kind.__name__}", kind.__name__)
 
 
+def split_name(name: str) -> tuple[str, str]:
+    """The file or module in a pricer's name, and its class. Either may be empty."""
+    where, _, attribute = (name, "", "") if name.endswith(".py") else name.rpartition(":")
+    return where, attribute
+
+
 def _load(target: str) -> type[Pricer]:
-    where, _, attribute = (target, "", "") if target.endswith(".py") else target.rpartition(":")
+    where, attribute = split_name(target)
     path = Path(where).expanduser()
     if where.endswith(".py") and not path.is_file():
         raise ValueError(f"cannot load pricer {target}: there is no file {path}")
