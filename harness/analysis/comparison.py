@@ -68,7 +68,7 @@ def changes(before: Dataset, after: Dataset) -> Comparison:
     both["slowdown"] = np.minimum(
         both.seconds / both.seconds_old, both.fastest_seconds / both.fastest_seconds_old
     )
-    problems = words.Problems(after.cases, after.plan.betas, after.plan.quantities)
+    problems = after.problems
     rows = []
     if after.unfinished:
         rows.append(("all", "broken", "the new run", "it is unfinished"))
@@ -94,7 +94,7 @@ def _keyed(results: Dataset) -> pd.DataFrame:
 def _broken(pairs: pd.DataFrame, problems: words.Problems) -> Iterator[tuple[str, str]]:
     for status, lost in pairs[pairs.ok_old & ~pairs.ok].groupby("status"):
         now = f"{words.count(len(lost), 'point')} now {status}"
-        yield problems.where(lost), f"{now}: {lost.message.iloc[0]}"
+        yield problems.where_among(lost, pairs), f"{now}: {lost.message.iloc[0]}"
     if len(lost := pairs[pairs.ok & pairs.error_old.notna() & pairs.error.isna()]):
         yield problems.where(lost), "the reference no longer gives a price to check against"
 
@@ -118,9 +118,14 @@ def _search(
 
 def _time_test(pairs: pd.DataFrame, others: pd.DataFrame) -> tuple[pd.DataFrame, Judge]:
     """Pricers take turns on a problem, so the others' slowdown there shows the machine's drift."""
-    drift = others.groupby(PROBLEM).slowdown.median().rename("drift")
-    own = pairs.slowdown / pairs.join(drift, on=PROBLEM).drift.fillna(1).clip(lower=1)
-    spread = np.hypot(pairs.spread.fillna(0.1), pairs.spread_old.fillna(0.1))
+    shared = others.groupby(PROBLEM).slowdown.median().rename("shared")
+    own = pairs.slowdown / pairs.join(shared, on=PROBLEM).shared.fillna(1).clip(lower=1)
+    spread = np.hypot(
+        *(
+            pairs[f"spread{run}"].fillna(0.1) / np.sqrt(pairs[f"visits{run}"])
+            for run in ("", "_old")
+        )
+    )
 
     def judge(group: pd.DataFrame) -> str | None:
         doubt = (_FEW_POINTS_MARGIN + 2 * group.spread.median()) / math.sqrt(len(group))

@@ -4,12 +4,11 @@ A *point* is one pricer, case, β and budget, over its repeats. A *track* is one
 one *problem*, which is one quantity of a case at one β. Errors are scaled errors throughout.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import chdtri, stdtrit
 
+from harness.analysis.timing import point_times
 from harness.storage.plan import Plan
 
 PROBLEM = ["case", "beta", "quantity"]
@@ -21,17 +20,17 @@ TINY = 1e-16
 _BIAS_LEVEL = 1e-3
 
 
-def points(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+def points(cells: pd.DataFrame, visits: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """One row a point, in the cells' order.
 
-    `error` is the RMSE over repeats, within [`low`, `high`] at 95% confidence, and
+    `error` is the RMSE over repeats, within [`low`, `high`] at 95% confidence if it is random, and
     error² = bias² + noise²·(n−1)/n. `biased` is whether a t-test finds the bias real.
     `floor` is the reference's uncertainty, and `stated` the pricer's own estimate.
-    `known` is the error, or the floor if that is larger.
+    `known` is the error, or the floor if that is larger. The times are those of `point_times`.
     """
     scale = cells.error_scale
     signed = ((cells.value - cells.reference) / scale).clip(-1e150, 1e150)
-    work = cells[[*POINT, "seconds", "fastest_seconds", "spread", "warned", "noisy", "options"]]
+    work = cells[[*POINT, "run", "fastest_seconds", "spread", "warned", "noisy", "options"]]
     work = work.assign(
         signed=signed,
         squared=signed**2,
@@ -51,7 +50,7 @@ def points(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
         noise=("signed", "std"),
         floor=("floor", "first"),
         stated=("stated", "mean"),
-        seconds=("seconds", "median"),
+        run=("run", "first"),
         fastest_seconds=("fastest_seconds", "min"),
         spread=("spread", "median"),
         warned=("warned", "any"),
@@ -63,21 +62,20 @@ def points(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     table["complete"] = table.repeats == np.where(table.stochastic, plan.repeats, 1)
     table["error"] = np.sqrt(table.error.where(table.ok))
     table["known"] = np.maximum(table.error, table["floor"]).clip(lower=TINY)
-    table["low"], table["high"] = _band(table)
     explained = stdtrit(table.repeats - 1.0, 1 - _BIAS_LEVEL / 2) * table.noise / table.repeats**0.5
     table["biased"] = table.ok & (table.bias.abs() > explained + table["floor"] + 10 * TINY)
-    return table
+    table["freedom"] = _freedom(table)
+    for end, tail in (("low", 0.025), ("high", 0.975)):
+        bound = table.error * np.sqrt(table.freedom / chdtri(table.freedom, tail))
+        table[end] = bound.where(table.stochastic)
+    return table.join(point_times(visits, table.pricer))
 
 
-def _band(table: pd.DataFrame) -> tuple[Any, Any]:
-    """A χ² interval for the RMSE. A clear bias raises its degrees of freedom (Patnaik)."""
-    n = table.repeats.to_numpy(float)
+def _freedom(table: pd.DataFrame) -> pd.Series:
+    """The degrees of freedom of the RMSE's χ² law. A clear bias raises them (Patnaik)."""
+    n = table.repeats
     share = np.clip((table.noise / table.error.where(table.error > 0)) ** 2, 1e-6, 1).fillna(1)
-    freedom = np.maximum(1, n - 1) + n * (1 / (share * (2 - share)) - 1)
-    return tuple(
-        table.error * np.where(table.stochastic, np.sqrt(freedom / chdtri(freedom, tail)), 1)
-        for tail in (0.025, 0.975)
-    )
+    return n.where(~table.biased, n - 1 + n * (1 / (share * (2 - share)) - 1)).astype(float)
 
 
 def measured(table: pd.DataFrame) -> pd.DataFrame:
