@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from harness.analysis import errors, ladder, targets, timing, tracks
+from harness.analysis.verdict import Verdict, judge
+from harness.analysis.words import Problems
 from harness.storage.cells import Cell, Timing
 from harness.storage.formats import FIELDS_OF_FORMAT_1
 from harness.storage.plan import Plan
@@ -55,11 +57,19 @@ class Dataset:
 
     @cached_property
     def points(self) -> pd.DataFrame:
-        return tracks.points(self.cells, self.plan)
+        return tracks.points(self.cells, self.visits, self.plan)
 
     @cached_property
     def measured(self) -> pd.DataFrame:
         return tracks.measured(self.points)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self.points, self.measured, self.plan)
+
+    @cached_property
+    def problems(self) -> Problems:
+        return Problems(self.cases, self.plan.betas, self.plan.quantities)
 
     @cached_property
     def unfinished(self) -> bool:
