@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import psutil
@@ -84,19 +86,23 @@ def made_up(
     betas=(1,),
     repeats=1,
     random=(),
+    visits=1,
     reference=(10.0, 1e-12),
     machine="one machine",
     folder=None,
     **plan_keys,
 ):
-    """Results in which `answer(label, alpha, beta, budget, repeat)` gives each cell's outcome."""
+    """Results in which `answer(label, alpha, beta, budget, repeat)` gives each cell's outcome.
+
+    It is asked again until each point has been timed `visits` times.
+    """
     contenders = [Contender(label, label, label, {}, label in random) for label in pricers]
     cases = {str(a): vars(Model(**MODEL | {"alpha": a})) | vars(Option(**OPTION)) for a in alphas}
     searched = {"time_budgets": [], "tolerances": []} | plan_keys
     plan = Plan(
         *("made up", 0, repeats, 60.0, list(map(float, betas)), [] if plan_keys else list(budgets)),
         pricers=contenders,
-        reference=Contender("truth", "truth", "truth", {}, False),
+        reference=Contender("reference", "truth", "truth", {}, False),
         cases=cases,
         **searched,
     )
@@ -105,17 +111,20 @@ def made_up(
         kept.begin(plan, describe_run(1, None) | {"load": 0})
         kept.connection.execute("BEGIN")
         for alpha in alphas:
-            kept.add(Record(Cell("truth", str(alpha), 1, 1, 0), truth, 60, "w", machine))
-            for pricer in contenders:
-                for beta in betas:
-                    for budget in budgets:
-                        for repeat in range(plan.repeats_of(pricer)):
-                            cell = Cell(pricer.key, str(alpha), beta, budget, repeat)
-                            outcome = answer(pricer.label, alpha, beta, budget, repeat)
-                            if outcome and outcome.options is None:
-                                outcome = outcome._replace(options=json.dumps({"n": budget}))
-                            if outcome:
-                                kept.add(Record(cell, outcome, 60, "w", machine))
+            kept.add(Record(Cell("reference", str(alpha), 1, 1, 0), truth, 60, "w", machine))
+            for pricer, beta, budget in product(contenders, betas, budgets):
+                outcomes = partial(answer, pricer.label, alpha, beta, budget)
+                first, count = (
+                    Cell(pricer.key, str(alpha), beta, budget, 0),
+                    plan.repeats_of(pricer),
+                )
+                for repeat in range(count):
+                    if outcome := outcomes(repeat):
+                        options = outcome.options or json.dumps({"n": budget})
+                        cell = first._replace(repeat=repeat)
+                        kept.add(Record(cell, outcome._replace(options=options), 60, "w", machine))
+                for _ in range(count, visits):
+                    kept.add_revisit(first, outcomes(0).timing)
         kept.connection.execute("COMMIT")
         return Results.of(read(kept))
 

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from harness.analysis.dataset import Dataset
+from harness.analysis.timing import on_many_cores
 from harness.analysis.tracks import FEW_REPEATS
-from harness.analysis.words import count, listing
+from harness.analysis.verdict import is_reference
+from harness.analysis.words import count, joined, listing
 
 _FAULTS = {
     "failed": "failed",
@@ -17,7 +19,8 @@ _FAULTS = {
 
 
 def caveats(results: Dataset) -> list[str]:
-    return [*_of_cells(results), *_of_reference(results), *_of_conditions(results)]
+    sources = _of_cells, _of_times, _of_reference, _of_conditions
+    return [note for source in sources for note in source(results)]
 
 
 def _whose(cells: pd.DataFrame) -> str:
@@ -48,17 +51,33 @@ def _of_cells(results: Dataset) -> Iterator[str]:
         )
 
 
+def _of_times(results: Dataset) -> Iterator[str]:
+    cells = results.cells[results.cells.status == "ok"]
+    if len(hit := cells[on_many_cores(cells)]):
+        cores = (hit.cpu_seconds / hit.seconds).max()
+        yield (
+            f"{joined(hit.pricer.unique())} used more than one core (up to {cores:.1f}), which "
+            "flatters the time. The column cpu_seconds counts all the work."
+        )
+    padded = cells.pricer[cells.options.str.contains('"estimate_error": true', regex=False)]
+    if len(padded):
+        yield (
+            f"The times of {joined(padded.unique())} include extra solves for an error estimate. "
+            "Set estimate_error = false to race the bare scheme."
+        )
+
+
 def _of_reference(results: Dataset) -> Iterator[str]:
-    cases, reference = results.cases, results.plan.reference
-    known = cases.reference.notna()
-    if not known.all():
-        yield f"No reference price, and so no error, for {count((~known).sum(), 'case')}."
-    if warned := (known & (cases.reference_message != "")).sum():
+    cells = results.cells
+    known, remark = cells.reference.notna(), cells.reference_message != ""
+    if missing := cells.case[~known & remark].nunique():
+        yield f"No reference price, and so no error, for {count(missing, 'case')}."
+    if warned := cells.case[known & remark].nunique():
         yield f"The reference itself warns on {count(warned, 'case')}, whose errors may be wrong."
-    if unsure := (known & cases.reference_error.isna()).sum():
+    if unsure := cells.case[known & cells.reference_error.isna()].nunique():
         yield f"The reference's own uncertainty is unknown for {count(unsure, 'case')}."
     for pricer in results.plan.pricers:
-        if (pricer.use, pricer.options) == (reference.use, reference.options):
+        if is_reference(pricer, results.plan):
             yield (
                 f"{pricer.label} is also the reference, so its error is its own estimate "
                 "and not an independent measurement."

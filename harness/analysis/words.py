@@ -66,6 +66,19 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
+def joined(items: Iterable[str]) -> str:
+    """`a`, `a and b` or `a, b and c`."""
+    names = list(items)
+    if len(names) > 8:
+        return listing(names)
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def budget(value: float) -> str:
+    """`4`, `0.3` or `1/64`."""
+    return f"1/{1 / value:,.0f}" if value < 1 and (1 / value).is_integer() else number(value, 7)
+
+
 def setting(field: str, value: Any) -> str:
     """`α = 0.7`, `call` or `no barrier`."""
     if pd.isna(value):
@@ -137,6 +150,19 @@ class Problems:
         exact = "; ".join(parts)
         short = len(exact) <= _LONGEST_PLACE and " more" not in exact
         return exact if short else self._loosely(chosen)
+
+    def where_among(self, rows: pd.DataFrame, among: pd.DataFrame) -> str:
+        """As `where`, and at which budgets, if `rows` are not all of `among` on those problems."""
+        place = self.where(rows)
+        there = among.merge(rows[PROBLEM].drop_duplicates())
+        if len(there) == len(rows):
+            return place
+        budgets = sorted(set(rows.budget))
+        if there.budget.isin(budgets).sum() == len(rows):
+            part = f"at budget {listing(map(budget, budgets))}"
+        else:
+            part = f"{len(rows):,} times in {len(there):,}"
+        return part if len(self) == 1 else f"{place.replace('everywhere', 'every problem')}, {part}"
 
     def _loosely(self, chosen: pd.DataFrame) -> str:
         """How many problems, and the range of the field that narrows them down most."""

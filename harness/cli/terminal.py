@@ -1,30 +1,31 @@
 """A run's summary in the terminal."""
 
 import sys
+import textwrap
 
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from harness.analysis import tracks, verdict, words
+from harness.analysis import tracks, words
+from harness.analysis.answer import answer
 from harness.analysis.caveats import caveats
 from harness.report import winners
-from harness.report.document import Column, Table
+from harness.report.columns import PRICER
+from harness.report.document import Column, Table, full_heading
 from harness.results import Results
 
 
 def print_summary(results: Results) -> None:
-    problems = words.Problems(results.cases, results.plan.betas, results.plan.quantities)
-    cells, solved = words.count(len(results.cells), "cell"), words.count(len(problems), "problem")
-    print(f"{_printable(results.plan.name)}: {cells} on {solved}")
+    cells = words.count(len(results.cells), "cell")
+    problems = words.count(len(results.problems), "problem")
+    print(f"{_printable(results.plan.name)}: {cells} on {problems}")
     print_table(_overview(results))
-    if len(results.measured):
-        print_table(winners.fastest(verdict.by_tolerance(results.measured, results.plan), problems))
-    if results.plan.time_budgets:
-        print_table(
-            winners.most_accurate(verdict.by_time(results.measured, results.plan), problems)
-        )
+    leaders = winners.most_accurate if results.plan.time_budgets else winners.fastest
+    if len(results.measured) and len(results.verdict.contestants) > 1:
+        print_table(leaders(results))
+    print("\n" + textwrap.fill(_printable(" ".join(answer(results))), 100))
     notes = caveats(results)
     faults = results.cells[~results.cells.status.isin(["ok", "unsupported"])]
     for cell in faults.drop_duplicates(["pricer", "status"]).itertuples():
@@ -38,7 +39,7 @@ def print_table(table: Table) -> None:
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in table.columns:
         shown.add_column(
-            column.heading, justify="right" if column.show else "left", overflow="fold"
+            full_heading(column), justify="right" if column.show else "left", overflow="fold"
         )
     for row in table.text(escape=_printable):
         shown.add_row(*map(Text, row))
@@ -54,7 +55,7 @@ def _overview(results: Results) -> Table:
         errors = own.known.median(), own.known.max()
         rows.append((label, f"{priced:,} of {len(cells):,}", *errors, own.seconds.median()))
     columns = [
-        *(winners.PRICER, Column("priced", "Cells priced", str)),
+        *(PRICER, Column("priced", "Cells priced", str)),
         Column("median_error", "Median error", words.scientific),
         Column("worst_error", "Worst error", words.scientific),
         Column("seconds", "Median time", words.duration),

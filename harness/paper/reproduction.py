@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis.words import Problems
 from harness.api import run
 from harness.paper import figures, studies, tables
 from harness.report import repeat
@@ -105,10 +104,7 @@ def _summary(marked: list[Table]) -> Table:
 
 
 def _trouble(stored: dict[str, Results]) -> Table:
-    found = {
-        name: trouble(r, Problems(r.cases, r.plan.betas, r.plan.quantities))
-        for name, r in stored.items()
-    }
+    found = {name: trouble(results) for name, results in stored.items()}
     rows = pd.concat(table.frame.assign(study=name) for name, table in found.items())
     like = found[studies.NAMES[0]]
     columns = [Column("study", "Study"), *like.columns]

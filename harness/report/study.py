@@ -7,67 +7,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis import tracks, verdict, words
-from harness.analysis.caveats import caveats
+from harness.analysis import tracks, words
+from harness.analysis.answer import answer
 from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.verdict import Race
-from harness.analysis.words import Problems, count
-from harness.report import curves, heat, repeat, style, tables, winners
+from harness.analysis.words import Problems
+from harness.report import curves, heat, repeat, style, tables, verdict
 from harness.report.curves import Looks
-from harness.report.document import Document, Listing, Notice, Plot, Section
+from harness.report.document import Document, Listing, Plot, Section
 
 MOST_PANELS = 12
 
 
 def study_document(results: Dataset, cases: Sequence[int] | None = None) -> Document:
-    plan, good = results.plan, results.measured
-    problems = Problems(results.cases, plan.betas)
+    plan, problems = results.plan, results.problems
     looks = style.looks({pricer.label: pricer.use for pricer in plan.pricers})
-    accuracy = verdict.by_tolerance(good, plan)
     sections = [
-        _verdict(results, accuracy, problems, looks),
+        verdict.section(results, looks),
         _error_against_time(results, problems, looks, cases),
         _bias(results, problems, looks),
         _heat_maps(results),
-        _convergence(results, accuracy, problems, looks),
+        _convergence(results, results.verdict.accuracy, problems, looks),
         _honesty(results, looks),
-        _trouble(results, problems),
+        _trouble(results),
         _repeat(results),
     ]
-    shared = problems.shared()
-    subject = count(len(plan.cases), "case")
-    if len(plan.betas) > 1:
-        subject = f"{len(problems):,} problems ({subject} at {len(plan.betas):,} time scales β)"
-    lead = (
-        f"{count(len(plan.pricers), 'pricer')} on {subject}, "
-        f"in {count(len(results.cells), 'cell')}. "
-        + (f"Throughout: {shared}. " if shared else "")
-        + f"Errors are relative to the {plan.reference.label} price, or to 0.001 × spot "
-        "(0.001 for a digital) where that is larger."
-    )
+    lead = " ".join(answer(results))
     return Document(plan.name, lead, [section for section in sections if section.blocks], looks)
-
-
-def _verdict(results: Dataset, accuracy: list[Race], problems: Problems, looks: Looks) -> Section:
-    notice = [Notice(notes)] if (notes := caveats(results)) else []
-    if results.measured.empty:
-        return Section("Verdict", ["No cell has both an error and a time to judge by.", *notice])
-    time = verdict.by_time(results.measured, results.plan)
-    changes = winners.changes(accuracy, time, problems)
-    costs = winners.costs(results, accuracy, problems)
-    leaders = winners.fastest(accuracy, problems), winners.most_accurate(time, problems)
-    blocks: list[Any] = [*leaders, *notice]
-    if len(changes.frame):
-        blocks.append(changes)
-    elif len(problems) > 1 and len(looks) > 1:
-        blocks.append("At each target, the winner does not change with the case or with β.")
-    if len(reached := costs.frame.dropna()):
-        title = costs.title + (f" (median of {len(problems):,} problems)" * (len(problems) > 1))
-        draw = partial(curves.cost_of_digits, title, reached, looks)
-        caption = "Lower is better. A line ends at the last accuracy that its budgets reached."
-        blocks.append([Plot("cost-of-digits", title, draw, caption)])
-    return Section("Verdict", [*blocks, costs, winners.every_winner(accuracy, time)])
 
 
 def _error_against_time(
@@ -92,10 +59,11 @@ def _error_against_time(
         plots.append(Plot(f"error-time-case-{case}{scale}", title, draw, caption))
     text = (
         "Down and to the left is better. Each plot is one problem, and each marker one budget. "
-        "A random pricer shows its RMSE over repeats. Nothing beats the Pareto front in both time "
+        "Nothing beats the Pareto front in both time "
         "and error, and it ignores a lucky error that a finer budget loses again. An error below "
         "the reference's own uncertainty is drawn on that floor."
     )
+    text += " A random pricer shows its RMSE over repeats." * bool(span.stochastic.any())
     if (span.known > curves.WORST_SHOWN).any():
         text += f" An error above {curves.WORST_SHOWN:g} is drawn at {curves.WORST_SHOWN:g}."
     if len(shown) < len(problems):
@@ -120,8 +88,7 @@ def _bias(results: Dataset, problems: Problems, looks: Looks) -> Section:
 
 
 def _heat_maps(results: Dataset) -> Section:
-    single = results.cases.alpha.nunique() == len(results.plan.betas) == 1
-    plots = [] if single else heat.heat_maps(results)
+    plots = heat.heat_maps(results) if len(results.plan.betas) > 1 else []
     text = (
         "Rescaling time by β leaves the true price unchanged, so a change along a row belongs to "
         "the method or to noise. Darker is worse, on one scale for all pricers. "
@@ -131,21 +98,23 @@ def _heat_maps(results: Dataset) -> Section:
 
 
 def _convergence(results: Dataset, races: list[Race], problems: Problems, looks: Looks) -> Section:
-    contested = [race for race in races if race.entrants.pricer.nunique() > 1]
-    races = contested or [race for race in races if len(race.entrants)][:1]
+    races = [race for race in races if race.winners.runner_up.count()]
+    rivals = {label: looks[label] for label in results.verdict.contestants}
     plots = []
     for index in sorted({0, len(races) // 2, len(races) - 1} if races else ()):
         accuracy = words.tolerance(races[index].target)
         title = f"Performance profile at accuracy {accuracy}"
-        profile = tracks.performance_profile(races[index].entrants, len(problems))
-        draw = partial(curves.performance_profile, title, profile, looks)
+        entrants = races[index].entrants
+        profile = tracks.performance_profile(entrants[entrants.pricer.isin(rivals)], len(problems))
+        draw = partial(curves.performance_profile, title, profile, rivals)
         plots.append(Plot(f"profile-{accuracy}", title, draw))
     text = (
         f"A performance profile shows the share of all problems ({len(problems):,}) on which a "
         "pricer reaches the accuracy within so many times the fastest pricer's time. "
         "Up and to the left is better."
     )
-    return Section("Convergence", [tables.rates(results), text, plots] if plots else [])
+    blocks: list[Any] = [tables.rates(results)] if len(results.measured) else []
+    return Section("Convergence", [*blocks, text, plots] if plots else blocks)
 
 
 def _honesty(results: Dataset, looks: Looks) -> Section:
@@ -167,8 +136,8 @@ def _honesty(results: Dataset, looks: Looks) -> Section:
     return Section("Honesty", blocks)
 
 
-def _trouble(results: Dataset, problems: Problems) -> Section:
-    table = tables.trouble(results, problems)
+def _trouble(results: Dataset) -> Section:
+    table = tables.trouble(results)
     clean = "No failure, time-out, warning or noisy timing."
     return Section("Trouble", [table if len(table.frame) else clean])
 

@@ -1,15 +1,19 @@
 """The tables behind the verdict: rates, honesty, bias, trouble and the measurements themselves."""
 
+from dataclasses import replace
+from itertools import islice
+
 import pandas as pd
 
 from harness.analysis import tracks, words
 from harness.analysis.dataset import Dataset
+from harness.analysis.timing import on_many_cores
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.words import Problems
-from harness.report.document import Column, Table
-from harness.report.winners import PRICER, WHOLE
+from harness.report.columns import PRICER, WHOLE, interval, problem_columns
+from harness.report.document import Column, Table, field_column
 from harness.storage.cells import NOISY_CPU_SHARE, NOISY_SPREAD
-from harness.study.fields import CASE_FIELDS, WORD_FIELDS
+from harness.study.fields import CASE_FIELDS, DEFAULTS, OPTION_FIELDS
 
 _RATE = "{:z.2f}".format
 _MOST_KINDS_OF_TROUBLE = 300  # past these, a row gives its first case and no fuller description
@@ -59,7 +63,7 @@ def bias(random: pd.DataFrame, problems: Problems) -> Table:
     rows = []
     for label, own in random.groupby("pricer", sort=False):
         biased = own[own.biased]
-        where = problems.where(biased) if len(biased) else None
+        where = problems.where_among(biased, own) if len(biased) else None
         sizes = own.noise.median(), own.bias.abs().median(), biased.bias.abs().max()
         rows.append((label, len(own), *sizes[:2], len(biased), sizes[2], where))
     columns = [
@@ -77,14 +81,14 @@ def bias(random: pd.DataFrame, problems: Problems) -> Table:
     return Table.of("bias", "Each random pricer's mean error and scatter", caption, rows, columns)
 
 
-def trouble(results: Dataset, problems: Problems) -> Table:
+def trouble(results: Dataset) -> Table:
     """Everything that went wrong. Messages that differ only in their numbers share a row."""
-    cells, cases = results.cells, results.cases
+    cells, problems = results.cells, results.problems
     noise = (
-        f"the calls' spread is over {NOISY_SPREAD:.0%} of the median, "
+        f"the timings' spread is over {NOISY_SPREAD:.0%} × √(their number), "
         f"or CPU time is under {NOISY_CPU_SHARE:.0%} of wall time"
     )
-    doubted = cases[cases.reference_message != ""].merge(problems.table[PROBLEM])
+    doubted = cells[cells.reference_message != ""].drop_duplicates(PROBLEM)
     parts = [
         doubted.assign(
             pricer=f"reference ({results.plan.reference.label})",
@@ -94,17 +98,22 @@ def trouble(results: Dataset, problems: Problems) -> Table:
         cells[cells.status != "ok"].assign(what=cells.status[cells.status != "ok"]),
         cells[cells.warned].assign(what="warning"),
         cells[cells.noisy].assign(what="noisy timing", message=noise),
+        cells[on_many_cores(cells)].assign(
+            what="several cores", message="CPU time is over wall time"
+        ),
     ]
     if not results.plan.budgets and len(cells):
         missed = results.frame[~results.frame.reached & (results.frame["repeat"] == 0)]
         parts.append(missed.assign(what="target missed"))
-    found = pd.concat(part[["pricer", "what", "message", *PROBLEM]] for part in parts)
+    found = pd.concat(part[["pricer", "what", "message", *PROBLEM, "budget"]] for part in parts)
     kind = found.message.astype(str).str.replace(r"-?\d[\d.,]*(e[+-]?\d+)?", "", regex=True)
     groups = found.assign(kind=kind.to_numpy()).groupby(["pricer", "what", "kind"], sort=False)
     table = groups.agg(count=("case", "size"), message=("message", "first"), case=("case", "first"))
     table["where"] = [f"case {case}, among others" for case in table.case]
-    for row, (_, group) in zip(range(_MOST_KINDS_OF_TROUBLE), groups, strict=False):
-        table.iloc[row, table.columns.get_loc("where")] = problems.where(group)
+    by_pricer = dict(list(cells[[*PROBLEM, "budget"]].groupby(cells.pricer)))
+    for row, ((label, what, _), group) in enumerate(islice(groups, _MOST_KINDS_OF_TROUBLE)):
+        among = group if what == "target missed" else by_pricer.get(label, group)
+        table.iloc[row, table.columns.get_loc("where")] = problems.where_among(group, among)
     columns = [
         *(PRICER, Column("what", "What"), Column("count", "Count", WHOLE)),
         *(Column("where", "Where"), Column("message", "Message")),
@@ -118,30 +127,42 @@ def trouble(results: Dataset, problems: Problems) -> Table:
 
 
 def points(results: Dataset) -> Table:
-    errors = {"error": "Error", "low": "Low", "high": "High", "bias": "Bias", "noise": "Noise"}
-    columns = [
-        *(PRICER, Column("case", "Case", str), Column("beta", "β", words.number)),
-        *(Column("budget", "Budget", words.number), Column("status", "Status")),
-        Column("seconds", "Time", words.duration),
-        *(Column(key, heading, words.scientific) for key, heading in errors.items()),
+    """Readers see only the columns that hold something: a deterministic error has no interval."""
+    random, show = bool(results.points.stochastic.any()), words.scientific
+    case, beta, quantity = problem_columns(results.plan)
+    lone = [
+        PRICER,
+        case,
+        beta,
+        Column("budget", "Budget", words.budget),
+        Column("status", "Status"),
     ]
-    caption = "Error is the RMSE over repeats, with its 95% interval from Low to High."
-    return Table.of("points", "Every point", caption, results.points, columns, folded=True)
+    time, error = Column("seconds", "Time", words.duration), Column("error", "Error", show)
+    times = interval("seconds_low", "seconds_high", words.duration)
+    scatter = [
+        *interval("low", "high", show),
+        Column("bias", "Bias", show),
+        Column("noise", "Noise", show),
+    ]
+    caption = "A time's interval covers the machine's noise and drift."
+    caption += " A random pricer's error is its RMSE over repeats." * random
+    columns = [*lone, time, error, *scatter, quantity, *times]
+    table = Table.of("points", "Every point", caption, results.points, columns, folded=True)
+    shown = [*lone[:3], quantity, *lone[3:], time, *times, error, *scatter * random]
+    return table.printed_as(table.frame, shown).with_parameters(results.cases)
 
 
 def cases(results: Dataset) -> Table:
+    """Readers are spared the fields that no case sets."""
+    table = results.cases
+    unset = [name for name in OPTION_FIELDS if table[name].dropna().eq(DEFAULTS.get(name)).all()]
     columns = [
         Column("case", "Case", str),
-        *(
-            Column(
-                field,
-                words.SYMBOLS.get(field, field.replace("_", " ").capitalize()),
-                None if field in WORD_FIELDS else words.number,
-            )
-            for field in CASE_FIELDS
-        ),
+        *(replace(field_column(name), hidden=name in unset) for name in CASE_FIELDS),
         Column("reference", "Reference", lambda price: words.number(price, 12)),
         Column("reference_error", "±", words.scientific),
+        *(Column(name, name.removeprefix("case_").capitalize()) for name in results.plan.origins),
     ]
-    caption = f"Before rescaling by β. The reference is {results.plan.reference.label}."
-    return Table.of("cases", "The cases", caption, results.cases, columns, folded=True)
+    caption = f"The reference is the price from {results.plan.reference.label}."
+    caption += " The cases are shown before rescaling by β." * (results.plan.betas != [1])
+    return Table.of("cases", "The cases", caption, table, columns, folded=True)

@@ -1,48 +1,41 @@
 """The verdict as tables: who wins each target, where that changes, and what each digit costs."""
 
-import math
+from collections.abc import Callable
 
 import pandas as pd
 
-from harness.analysis import verdict, words
+from harness.analysis import effects, verdict, words
+from harness.analysis.answer import outcome_of, target_of
 from harness.analysis.dataset import Dataset
 from harness.analysis.verdict import Race
-from harness.analysis.words import Problems
+from harness.report.columns import PRICER, WHOLE, interval, problem_columns
 from harness.report.document import Column, Table
 
-PRICER = Column("pricer", "Pricer")
 _LEAD = Column("lead", "Lead", words.times)
-WHOLE = "{:,.0f}".format
+_LEADS = [_LEAD, *interval("lead_low", "lead_high", words.times)]
+_TARGET = Column("target", "Target")
 
 
-def fastest(races: list[Race], problems: Problems) -> Table:
+def fastest(results: Dataset) -> Table:
     caption = (
-        "Time is that of the coarsest budget run from which the error stays within the accuracy. "
-        "Lead is how many times longer the runner-up took." + _medians(problems)
+        "Time is read off a curve fitted through the budgets run. "
+        "Lead is how many times longer the runner-up took."
     )
     target = Column("tolerance", "Accuracy", words.tolerance)
     score = Column("seconds", "Time", words.duration)
     title = "Fastest pricer for each accuracy"
-    return _leaders("fastest", title, caption, races, problems, target, score)
+    return _leaders("fastest", title, caption, results.verdict.accuracy, results, target, score)
 
 
-def most_accurate(races: list[Race], problems: Problems) -> Table:
+def most_accurate(results: Dataset) -> Table:
     caption = (
-        "Each pricer runs at the finest budget that fits in the time. "
-        "Lead is how many times larger the runner-up's error was." + _medians(problems)
+        "Error is read off a curve fitted through the budgets run. "
+        "Lead is how many times larger the runner-up's error was."
     )
     target = Column("time_budget", "Within", words.time_budget)
     score = Column("error", "Error", words.scientific)
     title = "Most accurate pricer for each time budget"
-    return _leaders("most-accurate", title, caption, races, problems, target, score)
-
-
-def _medians(problems: Problems) -> str:
-    return (
-        " Figures are medians over the problems won, and the runner-up the usual one."
-        if len(problems) > 1
-        else ""
-    )
+    return _leaders("most-accurate", title, caption, results.verdict.time, results, target, score)
 
 
 def _leaders(
@@ -50,74 +43,140 @@ def _leaders(
     title: str,
     caption: str,
     races: list[Race],
-    problems: Problems,
+    results: Dataset,
     target: Column,
     score: Column,
 ) -> Table:
-    rows = []
-    for race in races:
-        first = next(race.standings().itertuples(index=False), (None, 0, math.nan, None, math.nan))
-        rows.append((race.target, *first))
-    total = len(problems)
-    wins = Column("wins", "Wins", lambda n: f"{n:,} of {total:,}" if n else "not reached")
-    columns = [target, PRICER, wins, score, Column("runner_up", "Runner-up"), _LEAD]
-    return Table.of(name, title, caption, rows, columns)
+    """Programs get the pricer that is ahead. Readers get it only where its lead is clear."""
+    rows = pd.DataFrame(
+        {"wins": 0, "ties": race.winners.tied.sum(), "verdict": outcome_of(race)}
+        | {target.key: race.target}
+        | next(iter(race.standings().to_dict("records")), {})
+        for race in races
+    ).rename(columns={"score": score.key})
+    total = len(results.problems)
+    wins = Column("wins", "Clear wins", lambda n: f"{n:,} of {total:,}")
+    outcome, runner_up = Column("verdict", "Verdict"), Column("runner_up", "Runner-up")
+    scores = [score, *interval("low", "high", score.show)]
+    data = [target, PRICER, wins, score, runner_up, _LEAD, outcome, Column("ties", "Ties", WHOLE)]
+    if total > 1:
+        caption += " Figures are medians over the problems on which the pricer is ahead."
+    table = Table.of(name, title, caption, rows, [*data, *scores[1:], *_LEADS[1:]])
+    rows = table.frame.copy()
+    rows.loc[rows.verdict != rows.pricer, ["runner_up", *(lead.key for lead in _LEADS)]] = None
+    shown = [target, outcome, *[wins] * (total > 1), *scores]
+    return table.printed_as(rows, shown + [runner_up, *_LEADS] * bool(rows.lead.count()))
 
 
-def changes(accuracy: list[Race], time: list[Race], problems: Problems) -> Table:
+def changes(results: Dataset) -> Table:
     rows = [
-        (target, label, wins, problems.where(race.winners[race.winners.pricer == label]), lead)
-        for target, race in _named(accuracy, time)
-        if race.winners.pricer.nunique() > 1
-        for label, wins, _, _, lead in race.standings().itertuples(index=False)
+        (target_of(race), label, len(won), _where_won(race, won, results), won.lead.median())
+        for race in results.verdict.races
+        for clear in [race.winners[race.winners.clear]]
+        if clear.pricer.nunique() > 1
+        for label, won in sorted(clear.groupby("pricer"), key=lambda item: -len(item[1]))
     ]
     columns = [
-        *(Column("target", "Target"), PRICER, Column("wins", "Wins", WHOLE)),
-        *(Column("where", "Where"), _LEAD),
+        _TARGET,
+        PRICER,
+        Column("wins", "Clear wins", WHOLE),
+        Column("where", "Where"),
+        _LEAD,
     ]
-    caption = (
-        "Lead is the median over the problems won. A lead near 1× is a tie. Among random pricers, "
-        "luck can also give a lead as large as the step between two budgets. "
-        "tables/winners.csv lists every problem."
-    )
+    caption = "Only clear wins count. Lead is the median over the problems won."
     return Table.of("winner-changes", "Where the winner changes", caption, rows, columns)
 
 
-def every_winner(accuracy: list[Race], time: list[Race]) -> Table:
-    rows = pd.concat(race.winners.assign(target=name) for name, race in _named(accuracy, time))
+def _where_won(race: Race, won: pd.DataFrame, results: Dataset) -> str:
+    """A win that is clear at one β and a tie at another is no sign that β matters."""
+    problems = results.problems
+    if not effects.changes_winner(race, results.cases, "beta"):
+        same = ["case", "quantity"]
+        won = problems.table.merge(won[same].drop_duplicates(), on=same)
+    return problems.where(won)
+
+
+def unsettled(results: Dataset) -> Table:
+    """A row for each pricer that needs finer budgets, and one for each that needs coarser."""
+    found = []
+    for race in results.verdict.races:
+        waiting = race.unbeaten[race.unbeaten.unsettled]
+        for label, own in waiting.groupby("pricer", sort=False):
+            budget = own.needed.quantile(0.5, interpolation="nearest")
+            finer = budget > results.measured.budget[results.measured.pricer == label].min()
+            found.append((label, finer, target_of(race), budget, len(own)))
+    table = pd.DataFrame(found, columns=["pricer", "finer", "target", "budget", "races"])
+    rows = [
+        (
+            label,
+            words.listing(own.target),
+            own.races.sum(),
+            own.budget.agg("max" if finer else "min"),
+        )
+        for (label, finer), own in table.groupby(["pricer", "finer"], sort=False)
+    ]
     columns = [
-        *(Column("target", "Target"), Column("case", "Case", str)),
-        *(Column("beta", "β", words.number), PRICER, Column("budget", "Budget", words.number)),
-        Column("error", "Error", words.scientific),
-        Column("seconds", "Time", words.duration),
-        _LEAD,
+        *(PRICER, Column("targets", "Targets"), Column("races", "Races", WHOLE)),
+        Column("budget", "Budgets as far as", words.budget),
     ]
-    caption = "One row for each target and problem, with nothing averaged."
-    return Table.of("winners", "The winner of every problem", caption, rows, columns, folded=True)
+    caption = (
+        "These pricers were not run near enough to these targets to be ranked. The budget is an "
+        "estimate from each one's rate of convergence; with refine, the first rung is 1."
+    )
+    return Table.of("unsettled", "What would settle the other races", caption, rows, columns)
 
 
-def _named(accuracy: list[Race], time: list[Race]) -> list[tuple[str, Race]]:
-    return [
-        *((f"accuracy {words.tolerance(race.target)}", race) for race in accuracy),
-        *((f"within {words.time_budget(race.target)}", race) for race in time),
+def every_winner(results: Dataset) -> Table:
+    parts = [race.winners.assign(target=target_of(race)) for race in results.verdict.races]
+    rows = pd.concat([part for part in parts if len(part)] or parts or [pd.DataFrame()])
+    case, beta, quantity = problem_columns(results.plan)
+    say: Callable[[bool], str] = {True: "yes", False: "no"}.__getitem__
+    columns = [
+        *(_TARGET, case, beta, PRICER, Column("budget", "Budget", words.budget, hidden=True)),
+        *(Column("error", "Error", words.scientific), Column("seconds", "Time", words.duration)),
+        *(_LEAD, *_LEADS[1:], Column("clear", "Clear", say), quantity),
+        *(Column(key, key, hidden=True) for key in ("runner_up", "unsettled", "low", "high")),
     ]
+    caption = (
+        "One row for each target and problem. A lead that is not clear is a tie, or needs other "
+        "budgets. Clear is stricter than the interval, since it allows for the number of races."
+    )
+    table = Table.of(
+        "winners", "Who is ahead on every problem", caption, rows, columns, folded=True
+    )
+    return table.with_parameters(results.cases)
 
 
-def costs(results: Dataset, races: list[Race], problems: Problems) -> Table:
-    rows, total = [], len(problems)
+def costs(results: Dataset) -> Table:
+    rows, total = [], len(results.problems)
     for pricer in results.plan.pricers:
-        for race in races:
-            seconds = race.entrants.seconds[race.entrants.pricer == pricer.label]
-            rows.append(
-                (pricer.label, race.target, len(seconds), verdict.median_of(seconds, total))
-            )
+        for race in results.verdict.accuracy:
+            own = race.entrants[race.entrants.pricer == pricer.label]
+            times = (verdict.median_of(own[key], total) for key in ("score", "low", "high"))
+            is_line = pricer.label not in results.verdict.contestants
+            rows.append((pricer.label, race.target, len(own), *times, is_line))
     columns = [
         *(PRICER, Column("tolerance", "Accuracy", words.tolerance)),
         Column("reached", "Reached on", lambda n: f"{n:,} of {total:,}"),
-        Column("seconds", "Time", words.duration),
+        *(Column("seconds", "Time", words.duration), *interval("low", "high", words.duration)),
+        Column("is_reference", "Reference", hidden=True),
     ]
     caption = (
         "The time in which a pricer reaches the accuracy on at least half of the problems. "
-        "It is blank where the budgets run did not get there."
+        "It is blank where the budgets run did not get there, and is that of the coarsest budget "
+        "where even that was accurate enough."
     )
     return Table.of("cost-of-digits", "What each digit costs", caption, rows, columns, folded=True)
+
+
+def beta_effects(results: Dataset) -> Table:
+    columns = [
+        *(PRICER, Column("what", "What"), Column("ratio", "Ratio", words.times)),
+        *(Column("worst", "Worst β", words.number), Column("best", "Best β", words.number)),
+    ]
+    caption = (
+        "Effects that are beyond noise, allowing for the number of comparisons. An error's ratio "
+        "is from the case and budget that show it best, and a time's is the mean over all of them."
+    )
+    rows = effects.of_beta(results.measured)
+    return Table.of("beta-effects", "What depends on β", caption, rows, columns)

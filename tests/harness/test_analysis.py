@@ -83,9 +83,9 @@ def test_the_profile_counts_a_failure_as_unsolved():
 
 
 def test_the_verdict_names_each_winner_and_where_it_wins():
-    tables = made_up(contest, "ab", alphas=(0.4, 0.5, 0.6, 0.7, 0.8)).tables()
+    tables = made_up(contest, "ab", alphas=(0.4, 0.5, 0.6, 0.7, 0.8), visits=5).tables()
     first = tables["fastest"].iloc[-1].tolist()
-    assert first == [1e-3, "b", 3, 1e-3, "a", 2]
+    assert first[:7] == pytest.approx([1e-3, "b", 3, 1e-3, "a", 2, "b"])
     changes = tables["winner-changes"].query("target == 'accuracy 1e-3'")
     assert changes["where"].tolist() == ["0.4 ≤ α ≤ 0.6", "α = 0.7, 0.8"]
     assert tables["most-accurate"].time_budget.tolist() == [1e-3, 1e-2]
@@ -103,7 +103,7 @@ def test_a_long_list_of_problems_is_summed_up():
 def test_the_cost_of_a_digit_is_not_flattered_by_problems_left_unsolved():
     results = made_up(contest, "ab", alphas=(0.6, 0.7, 0.8))
     costs = results.tables()["cost-of-digits"].query("tolerance == 1e-3")
-    assert costs[["reached", "seconds"]].to_numpy().tolist() == [[3, 2e-3], [2, 8e-3]]
+    assert [*costs.reached, *costs.seconds] == pytest.approx([3, 2, 2e-3, 8e-3])
 
 
 def test_honesty_verdicts():

@@ -1,0 +1,170 @@
+"""A verdict in plain words. A lead that is not clear is a tie."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from harness.analysis import effects, words
+from harness.analysis.dataset import Dataset
+from harness.analysis.tracks import PROBLEM
+from harness.analysis.verdict import Race
+from harness.analysis.words import count, joined
+
+
+def answer(results: Dataset) -> list[str]:
+    """Two or three sentences: the headline race, all the races, and the effect of β or α."""
+    verdict = results.verdict
+    races = verdict.time if results.plan.time_budgets else verdict.accuracy
+    races = [race for race in races if len(race.winners)]
+    if results.measured.empty:
+        return ["No cell has both an error and a time to judge by."]
+    if len(verdict.contestants) < 2:
+        opening = _alone(results)
+    elif not races:
+        opening = ["No contestant met any of the targets."]
+    else:
+        headline = _headline(races, len(results.problems))
+        opening = [_result_of(headline, len(results.problems)), *_tally(races)]
+    return [*opening, *_dependence(results)]
+
+
+def target_of(race: Race) -> str:
+    if race.by_time:
+        return f"within {words.time_budget(race.target)}"
+    return f"accuracy {words.tolerance(race.target)}"
+
+
+def outcome_of(race: Race) -> str:
+    """A race over all its problems, in a word or two."""
+    winners = race.winners
+    if winners.empty:
+        return "not reached"
+    wins = winners.pricer[winners.clear].value_counts()
+    if len(wins) and (wins.iloc[0] > len(winners) / 2):
+        return str(wins.index[0])
+    if wins.sum() > len(winners) / 2:
+        return "depends on the problem"
+    if winners.tied.sum() < winners.unsettled.sum():
+        return "unsettled"
+    return f"tie: {words.listing(_level(race), 4)}" if winners.tied.any() else "no rival"
+
+
+def line_to_beat(results: Dataset) -> Iterator[str]:
+    """The reference's time, if the study timed it, and who got ahead of that."""
+    good, verdict = results.measured, results.verdict
+    own = good[~good.pricer.isin(verdict.contestants)]
+    if own.empty or not verdict.contestants:
+        return
+    seconds = own.seconds.median()
+    quicker = [race for race in verdict.accuracy if race.winners.high.median() < seconds]
+    beaten = "No contestant is clearly quicker at any accuracy here."
+    if quicker:
+        beaten = f"The finest target at which a contestant is quicker is {target_of(quicker[-1])}."
+    yield (
+        f"The reference, {own.pricer.iloc[0]}, is the line to beat and not a contestant, since it "
+        f"would be judged against itself. It takes about {words.duration(seconds)}. {beaten}"
+    )
+
+
+def _alone(results: Dataset) -> list[str]:
+    good = results.measured
+    label = (results.verdict.contestants or [good.pricer.iloc[0]])[0]
+    finest = good[good.pricer == label].drop_duplicates(PROBLEM, keep="last")
+    if finest.empty:
+        return [f"{label}, the only contestant, has no cell with both an error and a time."]
+    median = f" (medians of {len(finest):,} problems)" * (len(finest) > 1)
+    return [
+        f"At its finest setting, {label} has an error of {words.scientific(finest.known.median())} "
+        f"and takes {words.duration(finest.seconds.median())}{median}.",
+        "There is no rival to race." if results.verdict.contestants else "It is the reference too.",
+    ]
+
+
+def _headline(races: list[Race], problems: int) -> Race:
+    """The hardest target that is a real contest on most problems, or else is met on them."""
+    met = [race for race in races if len(race.winners) >= problems / 2] or races[:1]
+    contested = [race for race in met if race.winners.runner_up.count() >= problems / 2]
+    settled = [race for race in contested if outcome_of(race) != "unsettled"]
+    return (settled or contested or met)[-1]
+
+
+def _result_of(race: Race, problems: int) -> str:
+    best, top = "most accurate" if race.by_time else "fastest", race.standings().iloc[0]
+    if race.by_time:
+        opening = f"Within {words.time_budget(race.target)}"
+        score = f"with an error of about {words.scientific(top.score)}"
+    else:
+        opening = f"To an accuracy of {words.tolerance(race.target)}"
+        score = f"in about {words.duration(top.score)}"
+    share = "" if problems == 1 else f" on {_share(top.wins, problems)}"
+    if top.wins > len(race.winners) / 2:
+        lead = "where no rival got there"
+        if pd.notna(top.lead):
+            lead = f"{words.times(top.lead)} ahead of {top.runner_up}"
+        return f"{opening}, {top.pricer} is clearly the {best}{share}, {score}, {lead}."
+    outcome = outcome_of(race)
+    if outcome == "unsettled":
+        return f"{opening}, no pricer is clearly the {best}: the budgets run do not settle it."
+    if outcome == "depends on the problem":
+        winners = [f"{r.pricer} on {r.wins:,}" for r in race.standings().itertuples() if r.wins]
+        return f"{opening}, the {best} depends on the problem: {joined(winners)} of {problems:,}."
+    share = "" if problems == 1 else f" on {_share(race.winners.tied.sum(), problems)}"
+    return f"{opening}, {joined(_level(race))} tie{share}, {score}: no lead is beyond the noise."
+
+
+def _share(part: int, problems: int) -> str:
+    return (
+        f"all {problems:,} problems" if part == problems else f"{part:,} of {problems:,} problems"
+    )
+
+
+def _level(race: Race) -> list[str]:
+    """The pricers that are level at the front in a third or more of the ties."""
+    tied = race.winners[race.winners.tied]
+    front = pd.concat([tied.pricer, race.unbeaten.pricer[~race.unbeaten.unsettled]]).value_counts()
+    often = max(2, int((front >= len(tied) / 3).sum()))
+    return list(front.index[:often])
+
+
+def _tally(races: list[Race]) -> Iterator[str]:
+    winners = pd.concat(race.winners for race in races)
+    if len(winners) == 1:
+        yield "That is the only race that any contestant finished."
+        return
+    wins = winners.pricer[winners.clear].value_counts()
+    parts = [f"{label} clearly wins {n:,}" for label, n in wins.head(3).items()]
+    others = {"others clearly win {:,}": wins.iloc[3:].sum()}
+    others |= {"{:,} tie": winners.tied.sum(), "{:,} need other budgets": winners.unsettled.sum()}
+    for text, n in others.items():
+        parts += [text.replace("tie", "ties").replace("need", "needs").format(n)] * int(n == 1)
+        parts += [text.format(n)] * int(n > 1)
+    target = "time" if races[0].by_time else "accuracy"
+    yield f"Of {count(len(winners), 'race')}, one for each {target} and problem, {joined(parts)}."
+
+
+def _dependence(results: Dataset) -> Iterator[str]:
+    races, clauses = results.verdict.races, []
+    fields = [
+        field
+        for field in ("alpha", "beta")
+        if field in results.problems.varying
+        and any(effects.changes_winner(race, results.cases, field) for race in races)
+    ]
+    if fields:
+        clauses.append(f"the winner changes with {joined([words.SYMBOLS[f] for f in fields])}")
+    if len(results.plan.betas) > 1:
+        found = effects.of_beta(results.measured)
+        for label, own in list(found.groupby("pricer", sort=False))[:2]:
+            sizes = [
+                f"its {row.what} is {words.times(row.ratio)} as large at β = "
+                f"{words.number(row.worst)} as at {words.number(row.best)}"
+                for row in own.itertuples()
+            ]
+            clauses.append(f"β matters to {label}: {joined(sizes)}")
+        if rest := list(found.pricer.unique()[2:]):
+            clauses.append(f"it matters to {joined(rest)} too")
+        if found.empty and "beta" not in fields:
+            clauses.append("the time scale β makes no difference beyond the noise")
+    if clauses:
+        sentence = "; ".join(clauses) + "."
+        yield "The" + sentence[3:] if sentence.startswith("the") else "The time scale " + sentence
