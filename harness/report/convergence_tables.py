@@ -1,0 +1,236 @@
+"""The classic convergence table: errors and orders as one axis is refined, pricers side by side."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from harness.analysis import orders, words
+from harness.analysis.dataset import Dataset
+from harness.analysis.refinements import Problem, Refinement, refinements
+from harness.analysis.tracks import PROBLEM
+from harness.analysis.words import Problems
+from harness.report.document import Column, Table
+from harness.study.fields import CASE_FIELDS
+
+MARKS = {orders.OTHER_ERROR: "†", orders.REFERENCE: "‡", orders.NOISE: "§"}
+_MEANINGS = {
+    orders.OTHER_ERROR: "stalled on an error that this refinement leaves alone, such as the other "
+    "axis's",
+    orders.REFERENCE: "stalled on the reference's own uncertainty, or on rounding",
+    orders.NOISE: "lost in sampling noise, which more repeats would lower",
+}
+_ORDER = "{:z.2f}".format
+_MOST_IN_A_TERMINAL, _MOST_ROWS = 8, 24
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The pricers that refine one option on one problem. It gets a table and a plot."""
+
+    problem: Problem
+    option: str
+    members: list[Refinement]
+    name: str  # for its files
+    title: str
+
+    @property
+    def heading(self) -> str:
+        return self.option.replace("_", " ").capitalize()
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        return orders.orders(self.members)
+
+
+def panels(data: Dataset, found: Sequence[Refinement], problems: Problems) -> list[Panel]:
+    """In the order of the problems."""
+    groups: dict[tuple[Problem, str], list[Refinement]] = {}
+    for one in sorted(found, key=lambda one: one.problem[:2]):
+        groups.setdefault((one.problem, one.pricer.refined[0]), []).append(one)
+    return [
+        Panel(
+            problem,
+            option,
+            members,
+            f"orders-{file_name(data, problem)}-{re.sub(r'[^A-Za-z0-9_]', '_', option)}",
+            f"Refining {option.replace('_', ' ')}: {described(data, problem, problems)}",
+        )
+        for (problem, option), members in groups.items()
+    ]
+
+
+def file_name(data: Dataset, problem: Problem) -> str:
+    case, beta, quantity = problem
+    scale = f"-beta-{words.number(beta, 15)}" * (len(data.plan.betas) > 1)
+    return f"case-{case}{scale}" + f"-{quantity}" * (quantity != "price")
+
+
+def described(data: Dataset, problem: Problem, problems: Problems) -> str:
+    """What sets the problem apart, and always its α."""
+    row = problems.table.loc[problem]
+    fields = [f for f in problems.varying if not (f == "spot" and data.plan.spots_key)]
+    fields += ["quantity"] * (row.quantity != "price") + ["alpha"]
+    shown = (f for f in dict.fromkeys(fields) if pd.notna(row[f]) and row[f] != "european")
+    return ", ".join(words.setting(field, row[field]) for field in shown)
+
+
+def every_order(rows: pd.DataFrame) -> Table:
+    columns = [
+        *(Column("pricer", "Pricer"), Column("case", "Case", str)),
+        *(Column("beta", "β", words.number), Column("quantity", "Quantity")),
+        Column("resolution", "Resolution", _resolution),
+        *(Column("abs_error", "Error", _error), Column("order", "Order", _ORDER)),
+        *(Column("seconds", "Time", words.duration), Column("rms_error", "RMS error", _error)),
+        *(Column("peak_bytes", "Memory", _memory), Column("refined", "Refined")),
+        *(Column("against", "Against"), Column("stalled", "Stalled on")),
+        Column("status", "Status"),
+    ]
+    caption = "An order compares a row with the one before it. A stalled one is not the scheme's."
+    return Table.of("orders", "Every refinement", caption, rows, columns, folded=True)
+
+
+def classic(panel: Panel, data: Dataset, problems: Problems, folded: bool = False) -> Table:
+    rows, on_curves = panel.rows, bool(data.plan.spots_key)
+    shown = [
+        Column("abs_error", "Max error" if on_curves else "Error", _error, mark="gap"),
+        *[Column("rms_error", "RMS error", _error)] * on_curves,
+        Column("order", "Order", _ORDER, mark="mark"),
+        Column("seconds", "Time", words.duration),
+        *[Column("peak_bytes", "Memory", _memory)] * data.plan.memory,
+        *(Column("gap", "", hidden=True), Column("mark", "", hidden=True)),
+    ]
+    marked = rows.assign(gap=_gaps(panel), mark=rows.stalled.map(MARKS))
+    columns, sides = [Column("resolution", panel.heading, _resolution)], []
+    for n, (label, own) in enumerate(marked.groupby("pricer", sort=False)):
+        sides.append(own.set_index("resolution").add_suffix(f" {n}"))
+        columns += [
+            Column(f"{c.key} {n}", c.heading, c.show, label, c.hidden, c.mark and f"{c.mark} {n}")
+            for c in shown
+        ]
+    rungs = panel.members[0].pricer.rungs
+    wide = pd.concat(sides, axis=1).sort_index(
+        ascending=rungs[0].resolution <= rungs[-1].resolution
+    )
+    caption = " ".join([*_setting(panel, data, problems), *_footnotes(panel.members, rows)])
+    plain = [Column(key, key) for key in orders.COLUMNS]
+    table = Table.of(panel.name, panel.title, caption, rows, plain, folded)
+    return table.printed_as(wide.reset_index(), columns)
+
+
+def last_orders(rows: pd.DataFrame, data: Dataset) -> Table:
+    """Each pricer's order at its finest rung that has not stalled, for each problem."""
+    judged = rows[rows.order.notna()]
+    sound = judged[judged.stalled == ""]
+    last = pd.concat([judged, sound]).drop_duplicates(["pricer", *PROBLEM], keep="last")
+    last = last.sort_index()[["pricer", *PROBLEM, "refined", "resolution", "order", "stalled"]]
+    marked = last.assign(order=last.order.where(last.stalled == ""), mark=last.stalled.map(MARKS))
+    wide = rows[PROBLEM].drop_duplicates().sort_values(PROBLEM[:2], kind="stable")
+    columns = [Column("case", "Case", str)]
+    columns += [Column("beta", "β", words.number)] * (len(data.plan.betas) > 1)
+    columns += [Column("quantity", "Quantity")] * (len(data.plan.quantities) > 1)
+    for option, refining in marked.groupby("refined", sort=False):
+        for label, own in refining.groupby("pricer", sort=False):
+            order, mark = f"order {len(columns)}", f"mark {len(columns)}"
+            own = own[[*PROBLEM, "order", "mark"]].set_axis([*PROBLEM, order, mark], axis=1)
+            wide = wide.merge(own, how="left", on=PROBLEM)
+            group = f"Refining {option.replace('_', ' ')}"
+            columns += [
+                Column(order, label, _ORDER, group, mark=mark),
+                Column(mark, "", hidden=True),
+            ]
+    caption = " ".join(
+        ["Each order is that of the finest step that shows the scheme's own.", *_marks(last)]
+    )
+    plain = [Column(key, key) for key in last.columns]
+    table = Table.of("last-orders", "Observed orders", caption, last, plain)
+    return table.printed_as(wide, columns).with_parameters(data.cases)
+
+
+def in_brief(data: Dataset, problems: Problems) -> list[Table]:
+    """For a terminal: each table if there are few, or else the last orders. Captions are notes."""
+    found = list(refinements(data))
+    if len({(one.problem, one.pricer.refined[0]) for one in found}) <= _MOST_IN_A_TERMINAL:
+        return [
+            replace(classic(p, data, problems), caption=" ".join(_footnotes(p.members, p.rows)))
+            for p in panels(data, found, problems)
+        ]
+    table = last_orders(orders.orders(found), data)
+    more = f" The report has all {len(table.printed):,} rows." * (len(table.printed) > _MOST_ROWS)
+    return [replace(table, printed=table.printed.head(_MOST_ROWS), caption=table.caption + more)]
+
+
+def _footnotes(members: Sequence[Refinement], rows: pd.DataFrame) -> Iterator[str]:
+    """What a reader must know before quoting an order."""
+    if own := [one.pricer.label for one in members if one.finest]:
+        yield (
+            f"Measured against its own finest rung, which hides any error that all rungs share: "
+            f"{words.listing(own)}. Those orders allow for that rung's own error."
+        )
+    yield from _marks(rows)
+
+
+def _marks(rows: pd.DataFrame) -> Iterator[str]:
+    for cause, mark in MARKS.items():
+        if (rows.stalled == cause).any():
+            yield f"{mark} Not the scheme's order: {_MEANINGS[cause]}."
+
+
+def _setting(panel: Panel, data: Dataset, problems: Problems) -> Iterator[str]:
+    """The rest of what a paper must state: the case, the norm and the options held fixed."""
+    plan, row = data.plan, problems.table.loc[panel.problem]
+    titled = (*problems.varying, "alpha", "spot")
+    shared = [field for field in CASE_FIELDS if field not in titled and pd.notna(row[field])]
+    if settings := [words.setting(f, row[f]) for f in shared if row[f] != "european"]:
+        yield f"Throughout: {', '.join(settings)}."
+    if plan.spot_range:
+        spots = "over {} ≤ Z₀ ≤ {}".format(*map(words.number, plan.spot_range))
+    else:
+        spots = f"at Z₀ = {words.listing(map(words.number, plan.spots or [row.spot]), 5)}"
+    against = f", against {plan.reference.label}" * any(not one.finest for one in panel.members)
+    yield f"Absolute errors {spots}{against}."
+    if random := [one.pricer.label for one in panel.members if one.pricer.stochastic]:
+        repeats = words.count(plan.repeats, "repeat")
+        yield f"Root mean square over {repeats}: {words.listing(random)}."
+    yield from _other_axes(panel, data)
+
+
+def _other_axes(panel: Panel, data: Dataset) -> Iterator[str]:
+    axes = {option for pricer in data.plan.pricers for option in pricer.refined}
+    holders: dict[str, list[str]] = {}
+    for pricer in (one.pricer for one in panel.members):
+        counts = [k for k, v in pricer.options.items() if type(v) is int or (k in axes and v)]
+        parts = [f"{k} = {pricer.options[k]}" for k in counts if k not in pricer.refined]
+        parts += [f"{k} refined with it, from {pricer.options.get(k)}" for k in pricer.refined[1:]]
+        if parts:
+            holders.setdefault(", ".join(parts).replace("_", " "), []).append(pricer.label)
+    for text, labels in holders.items():
+        everyone = len(labels) == len(panel.members)
+        yield f"With {text}." if everyone else f"{words.listing(labels)}: {text}."
+
+
+def _gaps(panel: Panel) -> list[str]:
+    """What stands in for each row's error, where it has none."""
+    return [
+        step.status if step.status != "ok" else "finest" * (step is one.finest)
+        for one in panel.members
+        for step in one.steps
+    ]
+
+
+def _resolution(value: float) -> str:
+    return words.number(value, 12 if value == int(value) else 6)
+
+
+def _error(value: float) -> str:
+    mantissa, _, power = f"{value:.2e}".partition("e")
+    return f"{mantissa}e{int(power)}" if value and power else f"{value:g}"
+
+
+def _memory(size: float) -> str:
+    size = float(f"{size:.2g}")
+    unit, bytes_in_it = next(
+        (pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if size >= pair[1]), ("B", 1)
+    )
+    return f"{size / bytes_in_it:g} {unit}"

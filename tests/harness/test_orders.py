@@ -1,0 +1,231 @@
+"""The convergence table, on errors that are planted and so known exactly."""
+
+import json
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from support import MODEL, OPTION
+
+from harness import Study, run
+from harness.analysis.dataset import read
+from harness.analysis.words import Problems
+from harness.execution.environment import describe_run
+from harness.report import convergence, convergence_tables, markup, style
+from harness.report.document import Document, Section
+from harness.storage.cells import Cell, Outcome, Record, Timing, curve_bytes, spots_key
+from harness.storage.folder import writing
+from harness.storage.plan import Contender, Plan, Rung
+from pricers import Curve, GridPricer, Model, Option, create
+
+DOUBLING = (10, 20, 40, 80, 160, 320)
+SPOTS = np.linspace(50, 200, 31)
+
+
+def truth(spots):
+    return 10 + np.abs(spots - 100) ** 3 / 1e5
+
+
+def hump(spots, centre=100):
+    return np.exp(-(((spots - centre) / 40) ** 2))
+
+
+def planted(error, rungs=DOUBLING, nodes=lambda n: SPOTS, doubt=1e-13, repeats=1, cases=1, **keys):
+    """Stored results in which `error(n, spots)` is each curve's error; `None` is a failure."""
+    steps = [Rung(f"rung {n}", n, max(n / rungs[0], rungs[0] / n)) for n in rungs]
+    options = {"time_steps": rungs[0], "space_steps": 64}
+    keys = {"label": "mine", "rungs": steps, "refined": ["time_steps"]} | keys
+    pricer = Contender(steps[0].key, use="mine", options=options, stochastic=repeats > 1, **keys)
+    fields = vars(Model(**MODEL)) | vars(Option(**OPTION))
+    plan = Plan(
+        *("planted", 0, repeats, 60.0, [1.0], [1.0], [], [], [pricer]),
+        reference=Contender("truth", "truth", "truth", {}, False),
+        cases={str(k): fields | {"alpha": 0.9 - k / 1000} for k in range(cases)},
+        spot_range=[50.0, 200.0],
+    )
+
+    def outcome(n, values, errors=None):
+        curve = Curve(nodes(n), values, errors)
+        timing, key = Timing(1e-3, 1e-3, 1e-3, 0.02, 7), spots_key(curve.spots)
+        return Outcome("ok", "", json.dumps({"n": n}), None, None, timing, curve_bytes(curve), key)
+
+    with writing(None) as kept:
+        kept.begin(plan, describe_run(1, None))
+        for case in plan.cases:
+            for n, step in zip(rungs, steps, strict=True):
+                spots = nodes(n)
+                exact = outcome(n, truth(spots), np.full(spots.size, doubt))
+                found = {Cell("truth", case, 1, 1, 0, "price", exact.nodes): exact}
+                for repeat in range(repeats):
+                    gaps = error(n, spots)
+                    found[Cell(step.key, case, 1, 1, repeat, "price", plan.spots_key)] = (
+                        Outcome("failed", "no") if gaps is None else outcome(n, truth(spots) + gaps)
+                    )
+                for cell, result in found.items():
+                    kept.add(Record(cell, result, 60, "w", "m"))
+        return read(kept)
+
+
+def section(data, cases=None):
+    looks = style.looks({pricer.label: pricer.use for pricer in data.plan.pricers})
+    problems = Problems(data.cases, data.plan.betas, data.plan.quantities)
+    return Document("", "", [Section("", convergence.blocks(data, problems, looks, cases))])
+
+
+def tables(data, cases=None):
+    return {table.name: table for table in section(data, cases).tables()}
+
+
+def orders(*args, **keys):
+    return tables(planted(*args, **keys))["orders"].frame
+
+
+@dataclass(frozen=True)
+class Planted(GridPricer):
+    """Exact at its nodes, but for c/N² at the middle one and half of that at the others."""
+
+    steps: int = 8
+    c: float = 3.0
+
+    def solve(self, model, option):
+        spots = np.linspace(60, 140, self.steps + 1)
+        error = self.c / self.steps**2 * np.where(spots == 100, 1, 0.5)
+        return Curve(spots, create("laplace").price_curve(model, option, spots).values + error)
+
+
+def test_a_planted_error_of_c_over_n_squared_is_read_back():
+    pricer = {"use": Planted(), "refine": {"steps": [4, 8, 16, 24]}}
+    model, spots = MODEL | {"alpha": [0.4, 0.8]}, {"from": 50, "to": 200}
+    results = run(Study(pricers=[pricer], model=model, option=OPTION, spots=spots, memory=True))
+    table = tables(results)["orders"].frame
+    assert list(table)[:8] == [
+        "pricer",
+        "case",
+        "beta",
+        "quantity",
+        "resolution",
+        "abs_error",
+        "order",
+        "seconds",
+    ]
+    assert list(table.resolution) == [4, 8, 16, 24] * 2
+    n = table.resolution.to_numpy()
+    assert list(table.abs_error * n**2) == pytest.approx([3] * 8, rel=1e-9)
+    assert list(table.rms_error * n**2) == pytest.approx(
+        3 * np.sqrt((1 + n / 4) / (n + 1)), rel=1e-9
+    )
+    assert list(table.order) == pytest.approx([math.nan, 2, 2, 2] * 2, abs=1e-8, nan_ok=True)
+    assert (table.stalled == "").all() and (table.seconds > 0).all() and table.peak_bytes.min() > 0
+    classic = tables(results)["orders-case-2-steps"]
+    assert classic.title == "Refining steps: α = 0.8"
+    assert classic.text()[1][:4] == ("8", "4.69e-2", "2.71e-2", "2.00")
+
+
+def test_single_spots_and_greeks_have_their_own_tables():
+    pricer = {"use": Planted(), "refine": {"steps": [4, 8, 16]}}
+    quantities = ["price", "delta"]
+    results = run(Study(pricers=[pricer], model=MODEL, option=OPTION, quantities=quantities))
+    found = tables(results)
+    assert list(found["orders-case-1-steps"].frame.order[1:]) == pytest.approx([2, 2], abs=1e-8)
+    assert "delta" in found["orders-case-1-delta-steps"].title
+    assert "RMS" not in markup.markdown(found["orders-case-1-steps"])
+
+
+@pytest.mark.parametrize("rungs", [(10, 15, 40, 50, 200), (0.1, 0.05, 0.02, 0.01), (7, 9)])
+@pytest.mark.parametrize("finest", [False, True])
+@pytest.mark.parametrize("p", [0.3, 1, 4])
+def test_any_ladder_shows_the_true_order(rungs, finest, p):
+    """Against the finest rung, a large error that all rungs share must not matter either."""
+    table = orders(
+        lambda n, spots: min(n, 1 / n) ** p * hump(spots) + finest * hump(spots, 150),
+        rungs,
+        against_finest=finest,
+    )
+    shown = table.order[1 : len(rungs) - finest]
+    assert list(shown) == pytest.approx([p] * len(shown), abs=1e-4)
+    assert (table.stalled == "").all()
+
+
+def test_the_finest_rung_is_interpolated_to_other_nodes_and_named():
+    data = planted(
+        lambda n, spots: 5 / n**2 * hump(spots) + 0.01 * hump(spots, 150),
+        nodes=lambda n: np.linspace(50 + 10 / n, 200, 2 * n + 2),
+        against_finest=True,
+    )
+    table = tables(data)["orders-case-1-time_steps"]
+    assert list(table.frame.order[2:-1]) == pytest.approx([2] * 3, abs=0.01)
+    assert table.frame.abs_error[4] == pytest.approx(5 / 160**2 - 5 / 320**2, rel=1e-3)
+    assert table.text()[-1][1] == "finest"
+    assert "own finest rung" in table.caption and "against truth" not in table.caption
+
+
+@pytest.mark.parametrize("nodes", [lambda n: SPOTS, lambda n: np.linspace(50, 200, 3 * n + 1)])
+@pytest.mark.parametrize(("fixed", "centre"), [(3e-4, 100), (-3e-4, 100), (1e-3, 170), (1, 120)])
+def test_an_order_that_the_other_axis_spoils_is_marked(fixed, centre, nodes):
+    data = planted(lambda n, s: 4 / n**2 * hump(s) + fixed * hump(s, centre), nodes=nodes)
+    table = tables(data)["orders-case-1-time_steps"]
+    rows = table.frame[1:]
+    assert set(rows.stalled[(rows.order - 2).abs() > 0.15]) == {"other error"}
+    assert set(rows.stalled[(rows.order - 2).abs() < 0.05]) <= {""}
+    assert table.text()[-1][3].endswith("†") and "† Not the scheme's order" in table.caption
+
+
+def test_two_rungs_that_give_one_answer_have_stalled():
+    assert orders(lambda n, s: (1 + 1e-3 / n) * hump(s), (10, 20)).stalled[1] == "other error"
+
+
+@pytest.mark.parametrize("rungs", [DOUBLING, DOUBLING[:3]])
+@pytest.mark.parametrize("second", [-3, 3, 30])
+def test_a_term_of_higher_order_is_no_stall(rungs, second):
+    table = tables(planted(lambda n, s: (1 / n + second / n**2) * hump(s), rungs))
+    assert (table["orders"].frame.stalled == "").all()
+    assert "stall" not in table["orders-case-1-time_steps"].caption
+
+
+def test_an_order_near_the_references_uncertainty_or_rounding_is_marked():
+    table = orders(lambda n, spots: hump(spots) / n**2, doubt=1e-5)
+    assert list(table.stalled) == [""] * 4 + ["reference"] * 2
+    exact = orders(lambda n, spots: 0 * spots, doubt=0)
+    assert exact.order.isna().all() and set(exact.stalled[1:]) == {"reference"}
+
+
+def test_a_random_pricers_order_counts_only_with_enough_repeats():
+    rng = np.random.default_rng(1)
+
+    def error(n, spots):
+        return rng.normal() / n**0.5 * hump(spots)
+
+    assert set(orders(error, (1, 16, 256), repeats=3).stalled[1:]) == {"noise"}
+    table = orders(error, (1, 16, 256), repeats=60)
+    assert list(table.order[1:]) == pytest.approx([0.5, 0.5], abs=0.15)
+    assert (table.stalled == "").all()
+
+
+@pytest.mark.parametrize("finest", [False, True])
+def test_a_failed_rung_keeps_its_row_and_gives_no_order(finest):
+    data = planted(lambda n, s: None if n in (40, 320) else hump(s) / n, against_finest=finest)
+    table = tables(data)["orders-case-1-time_steps"]
+    expected = [math.nan, 1, math.nan, math.nan, math.nan if finest else 1, math.nan]
+    assert list(table.frame.order) == pytest.approx(expected, nan_ok=True)
+    assert table.text()[2][1] == "failed"
+    assert all(plot.draw() for plot in section(data).plots())
+
+
+def test_many_cases_get_a_sample_of_tables_or_those_asked_for():
+    data = planted(lambda n, spots: hump(spots) / n, (10, 20), cases=60)
+    document = section(data)
+    assert len(document.tables()) == convergence.MOST_TABLED + 2
+    assert len(document.plots()) == 2 * convergence.MOST_PLOTTED
+    picked = tables(data, [7])
+    assert set(picked) == {"orders", "last-orders", "orders-case-7-time_steps"}
+    assert len(picked["orders"].frame) == 120
+    (brief,) = convergence_tables.in_brief(data, Problems(data.cases, [1.0]))
+    assert brief.text()[0] == ("0.9", "1.00") and "all 60 rows" in brief.caption
+
+
+def test_the_summary_gives_the_last_order_that_has_not_stalled():
+    data = planted(lambda n, spots: (4 / n**2 + 3e-4) * hump(spots), cases=2)
+    last = tables(data)["last-orders"].frame
+    assert list(last.order) == pytest.approx([2, 2], abs=0.15)
+    assert last.resolution.max() < DOUBLING[-1]
