@@ -13,6 +13,7 @@ from harness.execution.worker import explain, pin_threads
 from harness.storage.cells import Outcome, Timing, curve_bytes, curve_rows, spots_key
 from pricers import Curve, Pricer, Quote, rescale
 from pricers.core.interface import refusal
+from pricers.plugins.self_timed import ProgramFault, SelfTimed
 
 Measurement = Callable[[Pricer, Task], Outcome]
 
@@ -51,6 +52,8 @@ def weigh(pricer: Pricer, task: Task) -> Outcome:
     """The peak memory of one call. Tracing slows a call down, so this one is not timed."""
 
     def work(watch: Stopwatch) -> Outcome:
+        if isinstance(pricer, SelfTimed):  # its memory is another process's
+            return Outcome("ok")
         watch.call(*watch.case, watch.rng)  # what a first call imports is not counted
         case = nudged(*watch.case)
         return Outcome("ok", peak_bytes=peak_bytes(lambda: watch.call(*case, watch.rng)))
@@ -87,6 +90,8 @@ def _attempt(work: Callable[[Stopwatch], Outcome], pricer: Pricer, task: Task) -
             return Outcome("unsupported", why_not, options)
         watch = Stopwatch(pricer, call_for(pricer, task), case, np.random.default_rng(task.seed))
         return work(watch)._replace(options=options)
+    except ProgramFault as fault:
+        return Outcome(fault.status, str(fault), options)
     except BaseException as error:
         return Outcome("failed", explain(error), options)
 

@@ -49,6 +49,7 @@ def _error_against_time(
     elif len(everyone) > MOST_PANELS:
         shown = everyone.iloc[np.linspace(0, len(everyone) - 1, MOST_PANELS).round().astype(int)]
     span, plots = good.merge(shown), []
+    span["is_reference"] = ~span.pricer.isin(results.verdict.contestants)
     for (case, beta, quantity), points in span.groupby(PROBLEM):
         title = problems.name(case, beta, quantity)
         scale = f"-beta-{words.number(beta, 15)}" if len(results.plan.betas) > 1 else ""
