@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-_PRICER = "a name from `list`, file.py:Class or package.module:Class"
+_PRICER = "a name from `list`, file.py:Class, package.module:Class or file.m"
 _NUMBERS = {
     "spot": ("the asset's price, Z0", None),
     "strike": ("K", None),
@@ -83,6 +83,9 @@ def _parser() -> argparse.ArgumentParser:
     price.add_argument("--exercise", default="european", help="european (default) or american")
     _add_pricer_options(price)
     price.add_argument("--seed", type=int, default=0, help="for a random pricer; default 0")
+    price.add_argument(
+        "--greeks", action="store_true", help="also delta, gamma, vega, theta and rho, per unit"
+    )
     price.add_argument("--json", action="store_true", help="print the quote as JSON")
 
     report = command("report", "draw the report again from stored results")
@@ -106,8 +109,18 @@ def _parser() -> argparse.ArgumentParser:
     )
     check.add_argument("--timeout", type=float, default=10, help="seconds a price; default 10")
 
-    new = command("new", "write a pricer to start from, and a study that races it")
+    new = command("new", "write a pricer to start from, and a study for it")
     new.add_argument("name", metavar="NAME")
+    new.add_argument(
+        "--grid", action="store_true", help="a grid solver, and the study for its convergence table"
+    )
+    new.add_argument(
+        "--language",
+        type=str.lower,
+        choices=("python", "octave"),
+        default="python",
+        help="default python; octave writes a grid solver in the MATLAB language",
+    )
     return parser
 
 

@@ -1,11 +1,7 @@
 """What each command does. Each imports what it needs, so that the quick ones stay quick."""
 
-import json
-import sys
 import tomllib
 from argparse import Namespace
-from contextlib import redirect_stdout
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -36,35 +32,9 @@ def run_command(flags: Namespace) -> int:
 
 
 def price_command(flags: Namespace) -> int:
-    import numpy as np
+    from harness.cli.pricing import print_quotes
 
-    from harness.execution.task import checked
-    from harness.execution.worker import explain
-    from harness.study.cases import CaseGrid
-    from harness.study.entries import entry
-    from harness.study.fields import MODEL_FIELDS, OPTION_FIELDS
-    from pricers.core.interface import refusal
-    from simulation.checks import whole
-
-    tables = ({name: getattr(flags, name) for name in f} for f in (MODEL_FIELDS, OPTION_FIELDS))
-    grid = CaseGrid.of(None, next(tables), next(tables), Path())
-    ((model, option),) = cases = grid.build()
-    rng = np.random.default_rng(whole("seed", flags.seed, 0))
-    with redirect_stdout(sys.stderr):  # a plug-in that prints must not spoil the JSON
-        pricer = entry({**_options(flags), "use": flags.pricer}, Path()).pricer
-        try:
-            if why_not := refusal(pricer, model, option):
-                raise ValueError(why_not)
-            quote = checked(pricer.price(model, option, rng))
-        except (Exception, SystemExit) as error:
-            reason = error if isinstance(error, ValueError) else explain(error)
-            raise ValueError(f"{flags.pricer} gave no price: {reason}") from None
-    if flags.json:
-        print(json.dumps({"pricer": flags.pricer, **asdict(quote)}))
-    else:
-        print(f"{quote.value:.15g}" + ("" if quote.error is None else f" ± {quote.error:.2g}"))
-    for warning in (*grid.notes(cases), *quote.warnings):
-        print(f"warning: {warning}", file=sys.stderr)
+    print_quotes(flags, {**_options(flags), "use": flags.pricer})
     return 0
 
 
@@ -135,9 +105,9 @@ def check_command(flags: Namespace) -> int:
 def new_command(flags: Namespace) -> int:
     from harness.cli.scaffold import write_plug_in
 
-    code, study, name = write_plug_in(flags.name, Path())
+    code, study, use = write_plug_in(flags.name, Path(), flags.language, flags.grid)
     print(f"Wrote {code} and {study}. Next:\n")
-    print(f"  pricerbench check {code}:{name}\n  pricerbench run {study}")
+    print(f"  pricerbench check {use}\n  pricerbench run {study}")
     return 0
 
 

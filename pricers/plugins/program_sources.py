@@ -1,15 +1,18 @@
 """What a program in another language is made of: the files to track, and how to start it."""
 
+import hashlib
 import os
-import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pricers.plugins.conversation import Launch
+from pricers.plugins.m_calls import reachable
 from pricers.plugins.protocol import NAME
+from pricers.plugins.self_timed import ProgramFault
 
 _START_DRIVER = "addpath(getenv('PRICERBENCH_DRIVER')); pricerbench_driver"
 _OCTAVE_FLAGS = ("--norc", "--quiet", "--no-history", "--no-window-system", "--eval")
@@ -19,9 +22,7 @@ _INTERPRETERS = {
     "matlab": ("-singleCompThread", "-batch"),
 }
 _MARKER = "@pricerbench "
-_CALLABLE = re.compile(r"\.(m|p|oct|mex\w*)")
-_CALLS_BY_TEXT = {"feval", "str2func", "eval", "evalc", "evalin"}
-_LITERAL = re.compile(r"""['"]([^'"\n]+)['"]""")
+_LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,26 @@ class Command:
         return cls(tuple(map(str, words)), folder.resolve())
 
     @property
+    def identity(self) -> list[str]:
+        """The words, without the folders that their files are kept in."""
+        return [Path(word).name if self._is_file(word) else word for word in self.words]
+
+    @property
     def name(self) -> str:
-        return " ".join(Path(word).name if self._is_file(word) else word for word in self.words)
+        return " ".join(" ".join(self.identity).split())[:_LONGEST_NAME]
 
     def launch(self) -> Launch:
         return Launch(self.name, (str(self._program()), *self.words[1:]), self.folder)
 
     def files(self) -> list[Path]:
         """The program, and each argument that names a file, alone or after `=`."""
-        names = (name for word in self.words[1:] for name in {word, word.partition("=")[2]})
+        names = (name for word in self.words[1:] for name in (word, word.partition("=")[2]))
         return [self._program(), *(self.folder / name for name in names if self._is_file(name))]
 
     def code(self) -> list[Path]:
-        """The user's own program, or else the script that an interpreter is given."""
+        """What must not change during a run: the user's program, or an interpreter's script."""
         program, *arguments = self.files()
-        return [program] if program.parent == self.folder else arguments[:1]
+        return arguments[:1] if shutil.which(program.name) else [program]
 
     def _program(self) -> Path:
         """Looked for on the PATH, and then in the folder, unless it is a path."""
@@ -98,12 +104,16 @@ class MFile:
         return cls(path.parent.resolve() / path.name)
 
     @property
+    def identity(self) -> list[str]:
+        return [self.name]
+
+    @property
     def name(self) -> str:
         return self.path.name
 
     def launch(self) -> Launch:
         environment = (
-            ("PRICERBENCH_DRIVER", str(Path(__file__).with_name("octave"))),
+            ("PRICERBENCH_DRIVER", str(Path(__file__).resolve().with_name("octave"))),
             ("PRICERBENCH_FUNCTION", self.path.stem),
         )
         for interpreter, flags in _INTERPRETERS.items():
@@ -115,50 +125,23 @@ class MFile:
         )
 
     def files(self) -> list[Path]:
-        """The file, and those that it can call: any whose name appears in one that is found.
-
-        Code that calls a function by a name held in text can reach them all.
-        """
-        found, folders = [self.path], {self.path.parent}
-        while True:
-            texts = [text_of(path) for path in found]
-            words = {word for text in texts for word in NAME.findall(text)}
-            folders.update(f for text in texts for f in _added_folders(text, self.path.parent))
-            more = {
-                path
-                for path in _functions_in(folders)
-                if words
-                & {path.stem, path.parent.name.removeprefix("@") * ("@" in path.parent.name)}
-                or words & _CALLS_BY_TEXT
-            } - set(found)
-            if not more:
-                return found
-            found += sorted(more)
+        return reachable(self.path)
 
     def code(self) -> list[Path]:
         return self.files()
 
 
-def text_of(path: Path) -> str:
-    return path.read_bytes().decode("latin-1") if path.suffix == ".m" else ""
+def digest_of(files: Iterable[Path]) -> str:
+    """A hash of the files' contents. It is quick to ask again while they are unchanged."""
+    try:
+        stats = [(path, path.stat()) for path in files]
+        hashes = [_hash(path, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in stats]
+    except OSError as error:
+        raise ProgramFault(f"cannot read {error.filename}: {error.strerror}") from None
+    return hashlib.sha256(b"".join(hashes)).hexdigest()
 
 
-def _added_folders(text: str, home: Path) -> Iterator[Path]:
-    """The folders that the text's `addpath` and `cd` lines name."""
-    for line in re.findall(r"^[^%#\n]*?\b(?:addpath|cd)\b(.*)", text, re.MULTILINE):
-        quoted = _LITERAL.findall(line) or [line.strip(" ;\r")]
-        names = [*quoted, "/".join(part.strip("/") for part in quoted)]
-        named = [home / name for name in names if os.path.isdir(home / name)] or [home]
-        for folder in named[-1:] if os.path.isdir(home / names[-1]) else named:
-            yield folder.resolve()
-            if "genpath" in line:
-                yield from (Path(inner) for inner, _, _ in os.walk(folder.resolve()))
-
-
-def _functions_in(folders: Iterable[Path]) -> Iterator[Path]:
-    """The functions that these folders put on the path, with their packages and classes."""
-    for path in (path for folder in folders for path in folder.iterdir()):
-        if _CALLABLE.fullmatch(path.suffix) and path.is_file():
-            yield path
-        elif (path.name == "private" or path.name[0] in "+@") and path.is_dir():
-            yield from _functions_in([path])
+@lru_cache(maxsize=4096)
+def _hash(path: Path, *stamp: int) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()

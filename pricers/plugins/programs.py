@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -12,13 +12,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricers.core.contracts import Model, Option, Quote, opt_ins
+from pricers.core.contracts import OPT_INS, Model, Option, Quote, require_covered
 from pricers.core.curve import Curve
 from pricers.core.grid_pricer import GridPricer
 from pricers.core.interface import Pricer
 from pricers.plugins import protocol
 from pricers.plugins.conversation import Conversation, Launch, greeting
-from pricers.plugins.program_sources import Command, MFile, text_of
+from pricers.plugins.m_calls import words_in
+from pricers.plugins.program_sources import Command, MFile, digest_of
 from pricers.plugins.self_timed import ProgramFault, SelfTimed
 from simulation.checks import choice, real
 
@@ -51,6 +52,8 @@ class Program(SelfTimed):
         self.source = (
             Command.of(options.get(COMMAND), folder) if use == COMMAND else MFile.of(use, folder)
         )
+        if isinstance(self.source, Command):
+            self.options = options | {COMMAND: list(self.source.words)}
         self.name = self.source.name
         self.passed = {key: value for key, value in options.items() if key not in _OUR_KEYS}
         self._names = tuple(name for name, _ in protocol.flattened(self.passed))
@@ -72,11 +75,10 @@ class Program(SelfTimed):
 
     def fingerprint(self) -> str:
         """Changes with its files, its options and its greeting, but not with where it is kept."""
-        files = _digest(self.source.files())
-        words = self.name if isinstance(self.source, Command) else ""
+        files = digest_of(self.source.files())
         said = _greeting(self.source.launch(), files)
         sent = sorted(protocol.flattened(self.passed))
-        parts = files, words, said, sent, self.stochastic, self.covers
+        parts = files, self.source.identity, said, sent, self.stochastic, self.covers
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
     def set_up_worker(self) -> None:
@@ -88,16 +90,16 @@ class Program(SelfTimed):
     def declines(self, model: Model, option: Option) -> bool:
         """Whether it answers `unsupported`. Finding out can take a whole solve."""
         try:
-            self._solve(model, option, 0)
+            self.price(model, option)
         except ProgramFault as fault:
             return fault.status == "unsupported"
         return False
 
     def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
-        answer = self._solve(model, option, _seed(rng))
-        if isinstance(answer, Quote):
-            return answer
-        return _Grid(lambda *_: answer).price(model, option)
+        try:
+            return self._as_grid(option, rng).price(model, option)
+        except _NotAGrid as answer:
+            return answer.quote
 
     def price_curve(
         self,
@@ -107,7 +109,8 @@ class Program(SelfTimed):
         rng: np.random.Generator | None = None,
         quantity: str = "price",
     ) -> Curve:
-        return self._curve(lambda p: p.price_curve(model, option, spots, rng, quantity), rng)
+        grid = self._as_grid(option, rng)
+        return self._curve(grid, lambda p: p.price_curve(model, option, spots, rng, quantity))
 
     def curve_between(
         self,
@@ -118,23 +121,25 @@ class Program(SelfTimed):
         rng: np.random.Generator | None = None,
         quantity: str = "price",
     ) -> Curve:
-        return self._curve(lambda p: p.curve_between(model, option, low, high, rng, quantity), rng)
+        grid = self._as_grid(option, rng)
+        return self._curve(grid, lambda p: p.curve_between(model, option, low, high, rng, quantity))
 
-    def _curve(self, read: Callable[[Pricer], Curve], rng: np.random.Generator | None) -> Curve:
+    def _as_grid(self, option: Option, rng: np.random.Generator | None) -> "_Grid":
+        """All its solves get one seed, so that bumps meet the same random numbers."""
+        require_covered(option, self.covers, self.name)
+        seed = int(np.random.default_rng(rng).integers(1, 2**31))  # it fits a C int
+        return _Grid(lambda model, option: self._solve(model, option, seed))
+
+    def _curve(self, grid: "_Grid", read: Callable[[Pricer], Curve]) -> Curve:
         """From a grid if it gives one, and else spot by spot, with no charge for finding out."""
-        seed, spent = _seed(rng), self.time_spent()
+        spent = self.time_spent()
         try:
-            return read(_Grid(lambda model, option: self._solve(model, option, seed)))
+            return read(grid)
         except _NotAGrid:
             self._seconds, self._cpu = spent
             return read(_SpotBySpot(self))
 
     def _solve(self, model: Model, option: Option, seed: int) -> Quote | Curve:
-        for contract in set(opt_ins(option)) - set(self.covers):
-            advice = f'if it prices them, set covers = ["{contract}"]'
-            raise ProgramFault(
-                f"{self.name} does not cover {contract} options; {advice}", "unsupported"
-            )
         reply = self._talk().ask(protocol.request(model, option, self.passed, seed))
         self._seconds += reply.seconds
         self._cpu = None if reply.cpu is None or self._cpu is None else self._cpu + reply.cpu
@@ -143,7 +148,7 @@ class Program(SelfTimed):
     def _talk(self) -> Conversation:
         """Pricers share a process if they name the same options, so that none is left stale."""
         files, digest = self._code or self._current_code()
-        if _digest(files) != digest:
+        if digest_of(files) != digest:
             raise ProgramFault(f"{self.name} was edited during the run; run the study again")
         launch = self.source.launch()
         key = launch, digest, frozenset(self._names)
@@ -152,7 +157,7 @@ class Program(SelfTimed):
 
     def _current_code(self) -> tuple[list[Path], str]:
         files = self.source.code()
-        return files, _digest(files)
+        return files, digest_of(files)
 
 
 class ScalableProgram(Program):
@@ -171,29 +176,28 @@ class ScalableProgram(Program):
 
 
 class _NotAGrid(Exception):
-    pass
+    def __init__(self, quote: Quote) -> None:
+        self.quote = quote
 
 
 @dataclass(frozen=True)
 class _Grid(GridPricer):
     answer: Callable[[Model, Option], Quote | Curve]
+    covers = OPT_INS
 
     def solve(self, model: Model, option: Option) -> Curve:
         if isinstance(nodes := self.answer(model, option), Quote):
-            raise _NotAGrid
+            raise _NotAGrid(nodes)
         return nodes
 
 
 @dataclass(frozen=True)
 class _SpotBySpot(Pricer):
     program: Program
+    covers = OPT_INS
 
     def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
         return self.program.price(model, option, rng)
-
-
-def _seed(rng: np.random.Generator | None) -> int:
-    return int(np.random.default_rng(rng).integers(1, 2**31))  # it fits a C int
 
 
 def _declared(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -202,23 +206,8 @@ def _declared(options: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(stochastic, bool):
         raise ValueError(f"stochastic must be true or false, got {stochastic!r}")
     names = covers if isinstance(covers, (list, tuple)) else [covers]
-    covers = tuple(choice("covers", name, ("american", "double-barrier")) for name in names)
+    covers = tuple(choice("covers", name, OPT_INS) for name in names)
     return {"stochastic": stochastic, "covers": covers}
-
-
-def _digest(files: Iterable[Path]) -> str:
-    try:
-        stats = [(path, path.stat()) for path in files]
-        hashes = [_hash(p, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for p, s in stats]
-    except OSError as error:
-        raise ProgramFault(f"cannot read {error.filename}: {error.strerror}") from None
-    return hashlib.sha256(b"".join(hashes)).hexdigest()
-
-
-@lru_cache(maxsize=4096)
-def _hash(path: Path, *stamp: int) -> bytes:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
 
 
 @lru_cache(maxsize=256)
@@ -229,6 +218,6 @@ def _greeting(launch: Launch, files: str) -> str:
 
 @lru_cache(maxsize=256)
 def _warn_of_unread(name: str, files: tuple[Path, ...], options: tuple[str, ...]) -> None:
-    words = {word for path in files for word in protocol.NAME.findall(text_of(path))}
-    for option in sorted(set(options) - words):
+    """A function cannot refuse a misspelt option, as a Python class does."""
+    for option in sorted(set(options) - words_in(files)):
         logging.getLogger("pricerbench").warning("%s never mentions its option %r", name, option)

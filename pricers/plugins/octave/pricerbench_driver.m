@@ -5,6 +5,7 @@ function pricerbench_driver()
   name = getenv('PRICERBENCH_FUNCTION');
   home = pwd;
   greeting = prepare_session();
+  addpath(home);  % so that the solver finds its helpers after a cd
   try
     solver = evalin('base', 'str2func(getenv(''PRICERBENCH_FUNCTION''))');  % never one of ours
     inputs = count_inputs(name);
@@ -39,22 +40,37 @@ function yes = is_octave()
 end
 
 function greeting = prepare_session()
-  if is_octave()
-    greeting = ['GNU Octave ' version];
-    crash_dumps_octave_core(false);
-    more('off');
-  else
+  set(0, 'DefaultFigureVisible', 'off');
+  if ~is_octave()
     greeting = ['MATLAB ' version];
-    set(0, 'DefaultFigureVisible', 'off');
+    return
+  end
+  greeting = ['GNU Octave ' version];
+  crash_dumps_octave_core(false);
+  warning('off', 'Octave:shadowed-function');
+  addpath(fullfile(getenv('PRICERBENCH_DRIVER'), 'unattended'));
+  if isempty(available_graphics_toolkits())  % a hidden figure needs one, but draws nothing with it
+    stand_ins = fullfile(getenv('PRICERBENCH_DRIVER'), 'no_graphics');
+    addpath(stand_ins);
+    gnuplot_binary(fullfile(stand_ins, 'gnuplot'));
+    register_graphics_toolkit('gnuplot');
   end
 end
 
 function inputs = count_inputs(name)
 % Asking parses the file, so a syntax error shows here.
-  inputs = evalin('base', 'nargin(getenv(''PRICERBENCH_FUNCTION''))');
-  outputs = evalin('base', 'nargout(getenv(''PRICERBENCH_FUNCTION''))');
+  advice = sprintf('it must start with: function result = %s(model, option, options)', name);
+  try
+    inputs = evalin('base', 'nargin(getenv(''PRICERBENCH_FUNCTION''))');
+    outputs = evalin('base', 'nargout(getenv(''PRICERBENCH_FUNCTION''))');
+  catch problem
+    if ~isempty(regexp(problem.message, 'script objects|is a script', 'once'))
+      error('it is a script, but %s', advice);
+    end
+    rethrow(problem);
+  end
   if inputs > 3 || outputs == 0
-    error('it must be declared as: function result = %s(model, option, options)', name);
+    error('%s', advice);
   elseif inputs < 0  % it has varargin
     inputs = 3;
   end
@@ -123,12 +139,16 @@ function text = explain(problem)
   text = problem.message;
   for frame = reshape(problem.stack, 1, [])
     [folder, file] = fileparts(frame.file);
-    shipped = strncmp(folder, matlabroot, numel(matlabroot)) && ~strncmp(folder, pwd, numel(pwd));
-    if frame.line > 0 && ~shipped && ~strncmp(file, 'pricerbench_', 12)
+    shipped = within(folder, matlabroot) && ~within(folder, pwd);
+    if frame.line > 0 && ~shipped && ~within(folder, getenv('PRICERBENCH_DRIVER'))
       text = sprintf('%s (%s.m, line %d)', text, file, frame.line);
       return
     end
   end
+end
+
+function yes = within(folder, top)
+  yes = strncmp(folder, top, numel(top));
 end
 
 function send_numbers(name, numbers)

@@ -1,0 +1,3 @@
+function print(varargin)
+% There is nothing to draw with, and the price matters more than the picture.
+end

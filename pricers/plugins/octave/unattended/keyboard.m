@@ -1,0 +1,3 @@
+function keyboard(varargin)
+  error('keyboard: nobody is there to type');
+end
