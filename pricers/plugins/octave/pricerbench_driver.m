@@ -20,7 +20,7 @@ function pricerbench_driver()
       return
     end
     try
-      answer(solver, inputs, request);
+      answer_even_if_plots_fail(solver, inputs, request);
     catch problem
       if strcmp(problem.identifier, 'pricerbench:unsupported')
         send('unsupported', problem.message);
@@ -49,12 +49,6 @@ function greeting = prepare_session()
   crash_dumps_octave_core(false);
   warning('off', 'Octave:shadowed-function');
   addpath(fullfile(getenv('PRICERBENCH_DRIVER'), 'unattended'));
-  if isempty(available_graphics_toolkits())  % a hidden figure needs one, but draws nothing with it
-    stand_ins = fullfile(getenv('PRICERBENCH_DRIVER'), 'no_graphics');
-    addpath(stand_ins);
-    gnuplot_binary(fullfile(stand_ins, 'gnuplot'));
-    register_graphics_toolkit('gnuplot');
-  end
 end
 
 function inputs = count_inputs(name)
@@ -73,6 +67,19 @@ function inputs = count_inputs(name)
     error('%s', advice);
   elseif inputs < 0  % it has varargin
     inputs = 3;
+  end
+end
+
+function answer_even_if_plots_fail(solver, inputs, request)
+  home = pwd;
+  try
+    answer(solver, inputs, request);
+  catch problem
+    if ~(is_octave() && pricerbench_skip_plots(problem))
+      rethrow(problem);
+    end
+    cd(home);
+    answer(solver, inputs, request);
   end
 end
 
