@@ -78,5 +78,5 @@ def _outcome(job: Job, sandbox: Sandbox) -> Outcome:
             sandbox.options[setting] = call(measure.resolved_options)
         outcome: Outcome = call(job.measurement)
     except Fault as fault:
-        return Outcome(fault.status, str(fault), sandbox.options.get(setting))
-    return outcome
+        outcome = Outcome(fault.status, str(fault))
+    return outcome._replace(options=sandbox.options.get(setting))

@@ -1,6 +1,7 @@
 """What runs inside a worker: a cell's answer and time, another timing, or a reference."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from pricers.plugins.self_timed import ProgramFault, SelfTimed
 
 Measurement = Callable[[Pricer, Task], Outcome]
 
+_rescaled = lru_cache(maxsize=8)(rescale)  # neighbouring cells share their problem
 _USUAL = (1 / 1.5, 2)  # times the usual time; less hints at a cache, and more at compilation
 _NOT_NUDGED = "it fails on inputs changed in their last digits, so a cache could flatter its time"
 
@@ -29,7 +31,7 @@ def measure(pricer: Pricer, task: Task) -> Outcome:
     """The answer on the case itself, and a first timing."""
 
     def work(watch: Stopwatch) -> Outcome:
-        returned, first = watch.once(watch.case, task.usual_seconds)
+        returned, first = watch.once(watch.case)
         outcome = _outcome(answer_to(task, returned))
         try:
             return outcome._replace(timing=_timing(watch, first, task))
@@ -42,7 +44,7 @@ def measure(pricer: Pricer, task: Task) -> Outcome:
 
 def time_again(pricer: Pricer, task: Task) -> Outcome:
     def work(watch: Stopwatch) -> Outcome:
-        _, first = watch.once(nudged(*watch.case), task.usual_seconds)
+        _, first = watch.once(nudged(*watch.case))
         return Outcome("ok", timing=_timing(watch, first, task))
 
     return _attempt(work, pricer, task)
@@ -71,29 +73,28 @@ def reference(pricer: Pricer, task: Task) -> Outcome:
     stated = curve_rows(fine.curve)[2, 0] if fine.curve else fine.error
     if fine.status != "ok" or not (stated is None or np.isnan(stated)):
         return fine
-    coarse = _attempt(work, pricer, task._replace(budget=0.25))
-    if coarse.status != "ok" or coarse.options == fine.options:
+    rough = task._replace(budget=0.25)
+    coarse = _attempt(work, pricer, rough)
+    if coarse.status != "ok" or resolved_options(pricer, rough) == resolved_options(pricer, task):
         return fine
     if fine.curve and coarse.curve:
-        (spots, values, _), rough = curve_rows(fine.curve), curve_rows(coarse.curve)[1]
-        return fine._replace(curve=curve_bytes(Curve(spots, values, np.abs(values - rough))))
+        (spots, values, _), others = curve_rows(fine.curve), curve_rows(coarse.curve)[1]
+        return fine._replace(curve=curve_bytes(Curve(spots, values, np.abs(values - others))))
     return fine._replace(error=abs((fine.value or 0) - (coarse.value or 0)))
 
 
 def _attempt(work: Callable[[Stopwatch], Outcome], pricer: Pricer, task: Task) -> Outcome:
-    options = None
     try:
-        case = rescale(task.model, task.option, task.beta)
+        case = _rescaled(task.model, task.option, task.beta)
         pricer = at_budget(pricer, task.budget)
-        options = options_json(pricer)
         if why_not := refusal(pricer, *case):
-            return Outcome("unsupported", why_not, options)
-        watch = Stopwatch(pricer, call_for(pricer, task), case, np.random.default_rng(task.seed))
-        return work(watch)._replace(options=options)
+            return Outcome("unsupported", why_not)
+        rng = np.random.default_rng(task.seed)
+        return work(Stopwatch(pricer, call_for(pricer, task), case, rng, task.usual_seconds))
     except ProgramFault as fault:
-        return Outcome(fault.status, str(fault), options)
+        return Outcome(fault.status, str(fault))
     except BaseException as error:
-        return Outcome("failed", explain(error), options)
+        return Outcome("failed", explain(error))
 
 
 def _outcome(answer: Quote | Curve) -> Outcome:

@@ -31,21 +31,26 @@ class Stopwatch:
     call: Call
     case: Case
     rng: np.random.Generator
+    usual_seconds: float | None
 
-    def once(self, case: Case, usual_seconds: float | None) -> tuple[Any, Lap]:
+    def once(self, case: Case) -> tuple[Any, Lap]:
         """One call, which doubles as the warm-up: it pays for imports and compilation."""
-        children = (usual_seconds or 0) > QUICK
+        children = (self.usual_seconds or 0) > QUICK
         return lap(self.pricer, lambda: self.call(*case, self.rng), children)
 
     def sample(self, warm_up: Lap, fresh: bool = True) -> Timing:
         """A timing from further calls, each on its own nudged inputs unless `fresh` is false."""
-        number = min(_MOST_CALLS, math.ceil(_SHORTEST_SAMPLE / warm_up.elapsed))
-        laps = [self._lap(number, fresh, children=warm_up.wall > QUICK)]
-        if laps[0].wall < QUICK:
-            number = min(_MOST_CALLS, math.ceil(_SHORTEST_SAMPLE / laps[0].elapsed))
-            laps += [self._lap(number, fresh, children=False) for _ in range(2)]
-        elif warm_up.wall <= QUICK:  # the warm-up was answered from a cache
-            laps = [self._lap(1, fresh, children=True)]
+        usual = self.usual_seconds or 0
+        if 0 < usual < _SHORTEST_SAMPLE and warm_up.elapsed < 10 * _SHORTEST_SAMPLE:
+            number = _calls_for(usual)  # a loop of them is sample enough
+            return timing_of([self._lap(number, fresh, children=False)], number)
+        slow = max(usual, warm_up.wall) > QUICK
+        first = self._lap(1, fresh, children=slow)
+        if first.wall > QUICK:  # unless the warm-up was answered from a cache, this one will do
+            return timing_of([first if slow else self._lap(1, fresh, children=True)])
+        number = _calls_for(first.elapsed)
+        laps = [first] if number == 1 else []
+        laps += [self._lap(number, fresh, children=False) for _ in range(3 - len(laps))]
         return timing_of(laps, number)
 
     def _lap(self, number: int, fresh: bool, children: bool) -> Lap:
@@ -59,6 +64,10 @@ class Stopwatch:
 
         _, (wall, cpu, elapsed) = lap(self.pricer, loop, children)
         return Lap(wall / number, None if cpu is None else cpu / number, elapsed / number)
+
+
+def _calls_for(seconds: float) -> int:
+    return min(_MOST_CALLS, math.ceil(_SHORTEST_SAMPLE / seconds))
 
 
 def timing_of(laps: Sequence[Lap], number: int = 1) -> Timing:
