@@ -17,6 +17,7 @@ from pricers.core.payoff import live_range
 from simulation.batches import Floats
 from simulation.transform import typical_clock
 
+Case = tuple[Model, Option]
 Prices = Callable[[Model, Option, Floats, np.random.Generator], Curve]
 
 _SPOT_STEP, _PARAMETER_STEP = 0.05, 0.02
@@ -90,22 +91,11 @@ def _along_parameter(
     quantity: str,
 ) -> Curve:
     """No stencil takes σ below 0, nor a rate that is not negative already."""
-    clock = typical_clock(model.alpha, model.lam, option.maturity)
-    centre, scale = {
-        "vega": (model.sigma, max(model.sigma, 1e-3 / math.sqrt(clock))),
-        "theta": (option.maturity, option.maturity),
-        "rho": (model.rate, _spread(model, option) / clock),
-    }[quantity]
+    centre, scale = _parameter(model, option, quantity)
     h = _PARAMETER_STEP * scale
     before = 0 if 0 <= centre <= 2 * h else 2
-
-    def at(value: float) -> Curve:
-        if quantity == "theta":
-            return prices(model, replace(option, maturity=value), spots)
-        moved = replace(model, sigma=value) if quantity == "vega" else replace(model, rate=value)
-        return prices(moved, option, spots)
-
-    curves = [at(centre + h * (point - before)) for point in _POINTS]
+    cases = (_moved(model, option, quantity, centre + h * (point - before)) for point in _POINTS)
+    curves = [prices(*case, spots) for case in cases]
     stated = [curve.errors for curve in curves if curve.errors is not None]
     values, errors = _difference(
         np.column_stack([curve.values for curve in curves]),
@@ -116,6 +106,34 @@ def _along_parameter(
     )
     notes = tuple(dict.fromkeys(note for curve in curves for note in curve.warnings))
     return Curve(spots, -values if quantity == "theta" else values, errors, notes)
+
+
+def neighbours(
+    model: Model, option: Option, quantity: str, step: float = _PARAMETER_STEP
+) -> tuple[Case, Case, float]:
+    """Two cases whose prices give vega, theta or rho as (second − first)/width, and that width."""
+    centre, scale = _parameter(model, option, quantity)
+    h = step * scale
+    values = (centre, centre + h) if 0 <= centre <= h else (centre - h, centre + h)
+    low, high = (_moved(model, option, quantity, value) for value in values)
+    width = values[1] - values[0]
+    return (high, low, width) if quantity == "theta" else (low, high, width)
+
+
+def _parameter(model: Model, option: Option, quantity: str) -> tuple[float, float]:
+    """What a Greek varies, and the change in it over which the price changes shape."""
+    clock = typical_clock(model.alpha, model.lam, option.maturity)
+    return {
+        "vega": (model.sigma, max(model.sigma, 1e-3 / math.sqrt(clock))),
+        "theta": (option.maturity, option.maturity),
+        "rho": (model.rate, _spread(model, option) / clock),
+    }[quantity]
+
+
+def _moved(model: Model, option: Option, quantity: str, value: float) -> Case:
+    if quantity == "theta":
+        return model, replace(option, maturity=value)
+    return replace(model, sigma=value) if quantity == "vega" else replace(model, rate=value), option
 
 
 def _spread(model: Model, option: Option) -> float:
