@@ -7,9 +7,10 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from harness.report import markup
 from harness.report.document import Document, Listing, Notice, Table, spans
 from harness.report.files import replacing, write_csv, write_text
+from harness.report.latex.tabular import latex
+from harness.report.markdown import markdown
 from harness.report.rendering import render_all
 
 PAGE_ROWS, PAGE_LINES = 250, 300  # the saved files hold the rest
@@ -26,10 +27,10 @@ def publish(document: Document, folder: Path) -> Path:
             with replacing(folder / written[-1]) as draft:
                 draft.write_bytes(data)
     for table in document.tables():
-        csv, markdown, latex = names = [f"tables/{table.name}.{s}" for s in ("csv", "md", "tex")]
+        csv, md, tex = names = [f"tables/{table.name}.{s}" for s in ("csv", "md", "tex")]
         write_csv(folder / csv, table.frame)
-        write_text(folder / markdown, markup.markdown(table))
-        write_text(folder / latex, markup.latex(table))
+        write_text(folder / md, markdown(table))
+        write_text(folder / tex, latex(table))
         written += names
     for block in document.blocks():
         if isinstance(block, Listing):

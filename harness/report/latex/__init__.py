@@ -1,0 +1,1 @@
+"""Tables as LaTeX that fits an `article` page, and needs no package but booktabs."""
