@@ -10,19 +10,33 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from harness.analysis import tracks, words
-from harness.report.style import GREY, Look, canvas, house_style, legend, log_axis
+from harness.report.style import GREY, SMALL, Look, canvas, house_style, legend, log_axis
 
 WORST_SHOWN = 10.0  # a diverged price would squeeze every other error into a sliver
 _MOST_DOTS = 1500  # per pricer; the extremes are always among them
 Looks = Mapping[str, Look]
 
 
+def error_name(points: pd.DataFrame, on_spots: bool, noun: str = "Scaled error") -> str:
+    """What the errors of these points are, for an axis."""
+    quantities = points.quantity.unique()
+    name = f"{noun} of {quantities[0] if len(quantities) == 1 else 'each quantity'}"
+    return name + ", maximum over spots" * on_spots
+
+
+def _time_name(on_spots: bool) -> str:
+    return f"Time for one {'curve' if on_spots else 'value'}"
+
+
 @house_style()
 def error_against_time(
-    title: str, points: pd.DataFrame, span: pd.DataFrame, looks: Looks
+    title: str, points: pd.DataFrame, span: pd.DataFrame, looks: Looks, on_spots: bool = False
 ) -> Figure:
     """One problem's points, on axes that hold all the points of `span`."""
-    figure, axes = canvas(title, "Time for one price", "Error")
+    name = error_name(points, on_spots)
+    if points.stochastic.any():
+        name += " (RMSE)" if points.stochastic.all() else " (RMSE if random)"
+    figure, axes = canvas(title, _time_name(on_spots), name)
     log_axis(axes, "x", span.seconds, words.duration)
     log_axis(axes, "y", span.known.clip(upper=WORST_SHOWN))
     bottom = axes.get_ylim()[0]
@@ -58,14 +72,17 @@ def error_against_time(
     elif floor > 0:
         note = f"↓ reference floor at {words.scientific(floor)}"
         axes.set_ylim(bottom=bottom / (axes.get_ylim()[1] / bottom) ** 0.06)
-        axes.text(0.015, 0.012, note, transform=axes.transAxes, fontsize=8, color=GREY, va="bottom")
+        axes.text(
+            0.015, 0.012, note, transform=axes.transAxes, fontsize=SMALL, color=GREY, va="bottom"
+        )
     legend(figure, looks, list(extras.items()))
     return figure
 
 
 @house_style()
-def cost_of_digits(title: str, costs: pd.DataFrame, looks: Looks) -> Figure:
-    figure, axes = canvas(title, "Accuracy reached", "Time for one price")
+def cost_of_digits(title: str, costs: pd.DataFrame, looks: Looks, on_spots: bool = False) -> Figure:
+    reached = "Scaled error reached" + ", maximum over spots" * on_spots
+    figure, axes = canvas(title, reached, _time_name(on_spots))
     for label, own in costs.groupby("pricer", sort=False):
         axes.plot(own.tolerance, own.seconds, **looks[label].line())
     log_axis(axes, "x", costs.tolerance)
@@ -77,7 +94,7 @@ def cost_of_digits(title: str, costs: pd.DataFrame, looks: Looks) -> Figure:
 
 @house_style()
 def performance_profile(title: str, profile: pd.DataFrame, looks: Looks) -> Figure:
-    figure, axes = canvas(title, "Time, as a multiple of the fastest", "Problems solved", 3.1)
+    figure, axes = canvas(title, "Time, as a multiple of the fastest", "Problems solved", 2.3)
     log_axis(axes, "x", [1, *profile.ratio], words.times)
     end = axes.get_xlim()[1]
     for turn, (label, look) in enumerate(looks.items()):

@@ -6,9 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from threading import Thread
-from typing import Any
 
-import matplotlib
 from joblib import cpu_count
 
 from harness.execution.sandbox import Fault, SandboxPool
@@ -23,7 +21,6 @@ _SECONDS_PER_PLOT = 120
 
 def render_all(plots: Sequence[Plot]) -> dict[str, Files]:
     """Each plot's files by its name. Whatever a helper process fails to draw is drawn here."""
-    font_type = matplotlib.rcParams["pdf.fonttype"]  # the user's own: publishers differ on it
     waiting = deque(plots)
     drawn: dict[str, Files] = {}
 
@@ -31,7 +28,7 @@ def render_all(plots: Sequence[Plot]) -> dict[str, Files]:
         with suppress(Fault, OSError, IndexError), pool.lend() as sandbox:
             sandbox.call(None, _load, (), _SECONDS_PER_PLOT)  # take no plot until ready for it
             while plot := waiting.pop():
-                drawn[plot.name] = sandbox.call(None, render, (plot, font_type), _SECONDS_PER_PLOT)
+                drawn[plot.name] = sandbox.call(None, render, (plot,), _SECONDS_PER_PLOT)
 
     processes = min(cpu_count(only_physical_cores=True), len(plots) // _PLOTS_PER_PROCESS)
     with closing(SandboxPool()) as pool:
@@ -40,20 +37,20 @@ def render_all(plots: Sequence[Plot]) -> dict[str, Files]:
             helper.start()
         with suppress(IndexError):
             while plot := waiting.popleft():
-                drawn[plot.name] = render(plot, font_type)
+                drawn[plot.name] = render(plot)
         for helper in helpers:
             helper.join()
-    return {plot.name: drawn.get(plot.name) or render(plot, font_type) for plot in plots}
+    return {plot.name: drawn.get(plot.name) or render(plot) for plot in plots}
 
 
-def render(plot: Plot, font_type: Any) -> Files:
+def render(plot: Plot) -> Files:
     figure, files = plot.draw(), {}
-    with house_style(), matplotlib.rc_context({"pdf.fonttype": font_type}):
+    with house_style():
         for suffix, metadata in _FORMATS.items():
             data = io.BytesIO()
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables show it
-                figure.savefig(data, format=suffix, dpi=200, metadata=metadata)
+                figure.savefig(data, format=suffix, dpi=300, metadata=metadata)
             figure.set_layout_engine(None)  # the first rendering has settled the layout
             files[suffix] = data.getvalue()
     return files

@@ -1,12 +1,13 @@
 """How every plot looks: a colour and a marker for each pricer, log axes and legends."""
 
+import io
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.style
 import numpy as np
@@ -28,8 +29,11 @@ _COLOURS = (
 _MARKERS = "os^*DvPX<>ph"
 _WIDER_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "Arial Unicode MS")
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-WIDTH = 4.7  # inches: readable both in a journal's column and on a phone
+WIDTH = 3.4  # inches: a journal's column
+SMALL = 7  # points, for legends, ticks and notes
 GREY = "#666666"
+TRUE_TYPE: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # publishers refuse Type 3
+_SCREEN_DPI = 140
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Look:
     marker: str
 
     def line(self, **changes: Any) -> dict[str, Any]:
-        size = 8 if self.marker == "*" else 5
+        size = 6.5 if self.marker == "*" else 4
         return {"color": self.colour, "marker": self.marker, "markersize": size} | changes
 
     def outline(self) -> str:
@@ -72,22 +76,47 @@ def house_style() -> Iterator[None]:
     settings = {
         "text.parse_math": False,
         "font.family": _fonts(),
-        "font.size": 9.5,
-        "axes.titlesize": 10,
+        "font.size": 8,
+        "axes.titlesize": 8,
+        "figure.titlesize": 8,
+        "axes.labelsize": 7.5,
+        "xtick.labelsize": SMALL,
+        "ytick.labelsize": SMALL,
+        "axes.linewidth": 0.6,
+        "grid.linewidth": 0.6,
+        "hatch.linewidth": 0.6,
         "axes.spines.top": False,
         "axes.spines.right": False,
         "grid.color": "#e6e6e6",
         "axes.axisbelow": True,
-        "lines.linewidth": 1.3,
+        "lines.linewidth": 1.1,
         "svg.hashsalt": "pricerbench",
     }
-    with matplotlib.style.context(["default", settings]):
+    with matplotlib.style.context(["default", settings | TRUE_TYPE]):
         yield
 
 
-def canvas(title: str, x: str, y: str, height: float = 3.5) -> tuple[Figure, Axes]:
-    title = wrapped(title, 52)
-    figure = Figure((WIDTH, height + 0.17 * title.count("\n")), layout="constrained")
+class _Sheet(Figure):
+    """A figure that keeps its fonts wherever it is saved, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(TRUE_TYPE):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=2 * _SCREEN_DPI)
+        return picture.getvalue(), {"width": round(_SCREEN_DPI * self.get_figwidth())}
+
+
+def sheet(height: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
+    """An empty figure, as wide as a column."""
+    return _Sheet((WIDTH, height), layout=layout)
+
+
+def canvas(title: str, x: str, y: str, height: float = 2.6) -> tuple[Figure, Axes]:
+    title, x, y = wrapped(title, 48), wrapped(x, 48), wrapped(y, 40)
+    figure = sheet(height + 0.14 * (title + x).count("\n"))
     axes = figure.add_subplot(title=title, xlabel=x, ylabel=y)
     axes.grid()
     return figure, axes
@@ -114,7 +143,7 @@ def log_axis(
         below, above = math.ceil(low - 1e-9) - 1, math.floor(high + 1e-9) + 1
         low, high = (below, high) if low - below < above - high - 1e-6 else (low, above)
     first, last = math.ceil(low - 1e-9), math.floor(high + 1e-9)
-    step = math.ceil((last - first + 1) / (6 if which == "x" else 9))
+    step = math.ceil((last - first + 1) / (6 if which == "x" else 8))
     ticks = [10.0**power for power in range(last, first - 1, -step)]
     margin = 0.06 * (high - low)
     axes.set(**{f"autoscale{which}_on": False, f"{which}scale": "log"})
@@ -129,24 +158,26 @@ def legend(
 ) -> None:
     """A legend below the axes. The figure grows to hold it."""
     items = [*((label, Line2D([], [], **look.line())) for label, look in pricers.items()), *extras]
-    labels = [wrapped(label, 48) for label, _ in items]
-    widths = [7 + max(map(len, label.split("\n"))) for label in labels]
+    labels = [wrapped(label, 44) for label, _ in items]
+    widths = [6 + max(map(len, label.split("\n"))) for label in labels]
     columns = max(
         n
         for n in range(1, len(items) + 1)
-        if n == 1 or sum(max(column) for column in np.array_split(widths, n)) <= 62
+        if n == 1 or sum(max(column) for column in np.array_split(widths, n)) <= 56
     )
     columns = math.ceil(len(items) / math.ceil(len(items) / columns))  # as even as they can be
     lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
-    figure.set_figheight(figure.get_figheight() + 0.19 * lines)
+    figure.set_figheight(figure.get_figheight() + 0.155 * lines)
     box = figure.legend(
         [handle for _, handle in items],
         ["-"] * len(items),  # Matplotlib would drop a label that starts with an underscore
         loc="outside lower center",
         ncols=columns,
         frameon=False,
-        fontsize=8.5,
-        columnspacing=1.2,
+        fontsize=SMALL,
+        columnspacing=1.1,
+        handlelength=1.8,
+        handletextpad=0.6,
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
