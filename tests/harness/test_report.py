@@ -2,20 +2,18 @@
 
 import os
 import shutil
-from contextlib import closing
 from dataclasses import replace
 from itertools import combinations
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
-from support import made_up, off_by
+from support import made_up, off_by, wait_until
 
 from harness.cli import main
-from harness.execution.sandbox import SandboxPool
+from harness.execution.sandbox import Sandbox
 from harness.report import rendering, style
 from harness.storage.cells import Outcome
 
@@ -169,13 +167,16 @@ def test_each_pricer_has_its_own_look_and_a_built_in_one_keeps_it():
 
 def test_plots_drawn_by_a_helper_process_are_the_same_files(monkeypatch):
     plot = made_up(answer)._document(None).plots()[0]
-    expected = rendering.render(plot, 42)
-    with closing(SandboxPool()) as pool, pool.lend() as sandbox:
-        assert sandbox.call(None, rendering.render, (plot, 42), 60) == expected
+    expected, replies, call = rendering.render(plot), [], Sandbox.call
+    monkeypatch.setattr(Sandbox, "call", lambda *args: replies.append(call(*args)) or replies[-1])
     monkeypatch.setattr(rendering, "cpu_count", lambda **_: 2)
     monkeypatch.setattr(rendering, "_PLOTS_PER_PROCESS", 1)
-    monkeypatch.setitem(matplotlib.rcParams, "pdf.fonttype", 42)
-    for seconds in (60, 0):  # at 0 the helper is killed, and no plot may be lost with it
-        monkeypatch.setattr(rendering, "_SECONDS_PER_PLOT", seconds)
-        drawn = rendering.render_all([replace(plot, name=name) for name in "abc"])
-        assert drawn == dict.fromkeys("abc", expected)
+
+    def draw_after_the_helper():
+        wait_until(lambda: expected in replies)
+        return plot.draw()
+
+    plots = [replace(plot, name="a", draw=draw_after_the_helper), replace(plot, name="b")]
+    assert rendering.render_all(plots) == dict.fromkeys("ab", expected)
+    monkeypatch.setattr(rendering, "_SECONDS_PER_PLOT", 0)  # the helper is killed, and no plot lost
+    assert rendering.render_all(plots) == dict.fromkeys("ab", expected)
