@@ -1,4 +1,4 @@
-"""A table as a file to `\\input`: one `tabular`, or one for each panel and page of a large table."""
+"""A table as a LaTeX file: one `tabular`, or one for each panel and page of a large table."""
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
