@@ -2,60 +2,80 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from harness.storage import connecting
 from harness.storage.formats import FORMAT, bring_up_to_date, format_of
 from harness.storage.store import Store
 
 STORE_NAME = "results.sqlite"
+_CAUSES = {  # by SQLite's own words
+    "is locked": "Another program has it open, such as a database browser; close that",
+    "is full": "Is the disk full?",
+    "readonly": "It or its folder is read-only",
+    "unable to open": "The folder may be read-only or gone",
+    "I/O error": "Is the disk full? It may also be over a quota, disconnected, or without locks",
+}
 
 
 @contextmanager
 def reading(folder: Path) -> Iterator[Store]:
+    """A copy in memory, so that a run is not held up and an older store is left as it is."""
     path = folder / STORE_NAME
     if not path.is_file():
         raise ValueError(f"{folder} holds no results: there is no {STORE_NAME} in it")
     _check_format(path)
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
-            connection.execute("BEGIN")  # one consistent view, even while a run is writing
-            if format_of(connection) == FORMAT:
-                yield Store(connection)
-                return
-            with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
-                connection.backup(copy)  # an older store is migrated in memory, and left as it is
-                bring_up_to_date(copy)
-                yield Store(copy)
+        with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
+            connecting.copy_into(copy, path)
+            _refuse_newer(copy, path)
+            bring_up_to_date(copy)
+            yield Store(copy)
     except sqlite3.DatabaseError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
 
 
 @contextmanager
-def writing(folder: Path | None, fresh: bool = False) -> Iterator[Store]:
-    """The folder's store, made if need be; with no folder, one in memory. Hold `locked` first."""
-    path = folder / STORE_NAME if folder else None
-    try:
-        if path and fresh and path.exists():
-            _set_aside(path)
-        with closing(sqlite3.connect(path or ":memory:", isolation_level=None)) as connection:
+def writing(
+    folder: Path | None, fresh: bool = False, vet: Callable[[Store], None] | None = None
+) -> Iterator[Store]:
+    """The folder's store, made if need be; with no folder, one in memory. Hold `locked` first.
+
+    `vet` may refuse a store by raising. It sees the store before any migration or other change.
+    """
+    if folder is None:
+        with closing(sqlite3.connect(":memory:", isolation_level=None)) as connection:
             bring_up_to_date(connection)
-            # The write-ahead log makes a commit per cell cheap, and survives a killed process.
-            connection.execute("PRAGMA journal_mode = WAL")
-            connection.execute("PRAGMA synchronous = NORMAL")
-            try:
-                yield Store(connection)
-            finally:
-                with suppress(sqlite3.Error):  # at rest the store is one file, if there is room
-                    connection.execute("PRAGMA journal_mode = DELETE")
+            yield Store(connection)
+        return
+    path = folder / STORE_NAME
+    try:
+        if fresh and path.exists():
+            _set_aside(path)
+        with closing(connecting.for_writing(path, logged=False)) as connection:
+            _refuse_newer(connection, path)
+            if vet and format_of(connection):
+                vet(Store(connection))
+            bring_up_to_date(connection)
+        connection = connecting.for_writing(path, logged=True)
+        try:
+            yield Store(connection)
+        finally:
+            connecting.put_to_rest(connection)
     except sqlite3.OperationalError as error:
         raise OSError(
-            f"cannot write {path}: {error}. Is the disk full? Finished cells are kept, "
+            f"cannot write {path}: {_explained(error)} Finished cells are kept, "
             "and the same command resumes"
         ) from None
     except sqlite3.DatabaseError as error:
         raise ValueError(f"{path} is damaged ({error}); use --fresh or another --out") from None
+
+
+def _explained(error: sqlite3.Error) -> str:
+    causes = (cause for words, cause in _CAUSES.items() if words in str(error))
+    return " ".join(text + "." * (not text.endswith("?")) for text in (str(error), *causes))
 
 
 @contextmanager
@@ -68,13 +88,13 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         lock = sqlite3.connect(folder / ".lock", timeout=0.2, isolation_level=None)
     except sqlite3.OperationalError as error:
-        raise OSError(f"cannot write in {folder}: {error}") from None
+        raise OSError(f"cannot write in {folder}: {_explained(error)}") from None
     with closing(lock):
         try:
             lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
         except sqlite3.OperationalError as error:
-            if "locked" not in str(error):
-                raise OSError(f"cannot write in {folder}: {error}") from None
+            if not connecting.is_busy(error):
+                raise OSError(f"cannot write in {folder}: {_explained(error)}") from None
             raise ValueError(
                 f"another run is using {folder}; wait for it, or use another --out"
             ) from None
@@ -82,15 +102,21 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _check_format(path: Path) -> None:
-    """Read the version from the file's header, so that a newer store is not even opened."""
-    if not path.is_file() or path.stat().st_size == 0:
+    """Refuse a foreign file or a newer store, before anything in its folder is touched."""
+    if not path.is_file():
         return
-    with path.open("rb") as file:
-        header = file.read(64)
-    if not header.startswith(b"SQLite format 3\0"):
-        raise ValueError(f"{path} is not a pricerbench store; move it away or use another folder")
-    found = int.from_bytes(header[60:64])
-    if found > FORMAT:
+    try:
+        with closing(connecting.peek(path)) as connection:
+            _refuse_newer(connection, path)
+    except sqlite3.DatabaseError as error:  # any other fault shows when it is opened in earnest
+        if "not a database" in str(error):
+            raise ValueError(
+                f"{path} is not a pricerbench store; move it away or use another folder"
+            ) from None
+
+
+def _refuse_newer(connection: sqlite3.Connection, path: Path) -> None:
+    if (found := format_of(connection)) > FORMAT:
         raise ValueError(
             f"{path} has format version {found}, newer than the {FORMAT} that this pricerbench "
             "reads; upgrade pricerbench. The store was not touched"
@@ -103,6 +129,6 @@ def _set_aside(path: Path) -> None:
     while (aside := path.parent / f"previous-{number}").exists():
         number += 1
     aside.mkdir()
-    for suffix in ("-wal", "-shm", "-journal", ""):
+    for suffix in (*connecting.SIDE_FILES, ""):
         with suppress(FileNotFoundError):
             os.replace(f"{path}{suffix}", aside / f"{path.name}{suffix}")

@@ -63,7 +63,7 @@ def _from_format_1(connection: sqlite3.Connection) -> None:
     for statement in (
         "ALTER TABLE cells RENAME TO old_cells",
         _CELLS,
-        f"INSERT INTO cells ({columns}) SELECT {columns} FROM old_cells",
+        f"INSERT INTO cells ({columns}) SELECT {columns} FROM old_cells ORDER BY rowid",
         "DROP TABLE old_cells",
         _REVISITS,
     ):
