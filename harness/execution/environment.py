@@ -3,7 +3,9 @@
 import hashlib
 import os
 import platform
+import re
 import subprocess
+import uuid
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -11,12 +13,30 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from joblib import cpu_count
 from threadpoolctl import threadpool_info
+
+_MAC_REGISTRY = ("/usr/sbin/ioreg", "-rd1", "-c", "IOPlatformExpertDevice")
 
 
 @cache
 def machine() -> str:
     return f"{platform.node()}: {_processor()}, {os.cpu_count()} CPUs, {platform.system()}"
+
+
+@cache
+def machine_id() -> str | None:
+    """What stays when the host's name changes, hashed since the system's own id is private."""
+    found = ""
+    with suppress(OSError, subprocess.SubprocessError):
+        if platform.system() == "Darwin":
+            listing = subprocess.check_output(_MAC_REGISTRY, text=True, errors="replace")
+            found = "".join(re.findall(r'"IOPlatformUUID" = "(.*)"', listing))
+        else:
+            found = Path("/etc/machine-id").read_text().strip()
+    if not found and platform.system() != "Darwin":  # a Mac varies its network address too
+        found = str(uuid.getnode())
+    return hashlib.sha256(f"pricerbench {found}".encode()).hexdigest()[:16] if found else None
 
 
 @cache
@@ -50,10 +70,12 @@ def describe_run(workers: int, scheduler: str | None) -> dict[str, Any]:
     return {
         "started": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         "machine": machine(),
+        "machine_id": machine_id(),
         "software": software(),
         "joblib": version("joblib"),
         "blas": ", ".join(sorted(set(libraries))) or "unknown",
-        "cpus": os.cpu_count() or 1,
+        "cpus": cpu_count(),  # those that affinity and a container's quota leave to this process
+        "all_cpus": os.cpu_count() or 1,  # which the load is a share of
         "workers": workers,
         "scheduler": scheduler,
         "load": round(os.getloadavg()[0], 2) if hasattr(os, "getloadavg") else None,
