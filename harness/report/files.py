@@ -1,25 +1,55 @@
 """Writing output files whole, and keeping users' text as text in them."""
 
+import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 
+log = logging.getLogger("pricerbench")
 _FORMULA_START = r"^(?=\s*[=+\-@]|[\t\r])"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path that replaces `path` once written, so a failure leaves the old file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{os.getpid()}.{path.name}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        os.replace(draft, path)
+        _put_in_place(draft, path)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    """Windows lets nobody replace a file that is open in Excel, so then it goes beside that."""
+    places = [path, *(path.with_suffix(f".new{n}{path.suffix}") for n in ("", 2, 3, 4))]
+    for tried, place in enumerate(places, start=1):
+        try:
+            os.replace(draft, place)
+        except PermissionError:
+            if tried == len(places):
+                raise
+            continue
+        if place != path:
+            log.warning("%s is open in another program, so the new one is %s", path, place.name)
+        for outdated in places[tried:]:
+            remove(outdated)
+        return
+
+
+def remove(path: Path) -> None:
+    """Remove an outdated output, if there is one."""
+    try:
+        path.unlink(missing_ok=True)
+    except PermissionError:
+        log.warning("%s is out of date, but open in another program", path)
 
 
 def write_text(path: Path, text: str) -> None:

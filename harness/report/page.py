@@ -8,7 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from harness.report.document import Document, Listing, Notice, Table, spans
-from harness.report.files import replacing, write_csv, write_text
+from harness.report.files import remove, replacing, write_csv, write_text
 from harness.report.latex.tabular import latex
 from harness.report.markdown import markdown
 from harness.report.rendering import render_all
@@ -62,5 +62,5 @@ def _remove_outdated(folder: Path, written: list[str]) -> None:
     with suppress(FileNotFoundError):
         for name in set((folder / _MANIFEST).read_text("utf-8").splitlines()) - set(written):
             if _OURS.fullmatch(name):
-                (folder / name).unlink(missing_ok=True)
+                remove(folder / name)
     write_text(folder / _MANIFEST, "\n".join(written))
