@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from harness.analysis.refinements import Errors, Refinement, Step
-from harness.analysis.tracks import PROBLEM
+from harness.analysis.tracks import PROBLEM, TRACK
 
 OTHER_ERROR, REFERENCE, NOISE = "other error", "reference", "noise"
 COLUMNS = [
@@ -32,6 +32,13 @@ def orders(found: Iterable[Refinement]) -> pd.DataFrame:
     """A row for each rung. `stalled` says why its order is not the scheme's, or is empty."""
     rows = [row for refinement in found for row in _rows(refinement)]
     return pd.DataFrame(rows, columns=COLUMNS).astype({"peak_bytes": "Int64"})
+
+
+def last(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each refinement's finest order that has not stalled, or else its finest."""
+    judged = rows[rows.order.notna() | (rows.stalled != "")]
+    sound_ones_last = pd.concat([judged, judged[judged.stalled == ""]])
+    return sound_ones_last.drop_duplicates(TRACK, keep="last").sort_index()
 
 
 def _rows(found: Refinement) -> Iterator[tuple[Any, ...]]:

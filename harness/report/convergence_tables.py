@@ -120,11 +120,8 @@ def classic(panel: Panel, data: Dataset, problems: Problems, folded: bool = Fals
 
 
 def last_orders(rows: pd.DataFrame, data: Dataset) -> Table:
-    """Each pricer's order at its finest rung that has not stalled, for each problem."""
-    judged = rows[rows.order.notna()]
-    sound = judged[judged.stalled == ""]
-    last = pd.concat([judged, sound]).drop_duplicates(["pricer", *PROBLEM], keep="last")
-    last = last.sort_index()[["pricer", *PROBLEM, "refined", "resolution", "order", "stalled"]]
+    """A row for each problem, and a column for each pricer."""
+    last = orders.last(rows)[["pricer", *PROBLEM, "refined", "resolution", "order", "stalled"]]
     marked = last.assign(order=last.order.where(last.stalled == ""), mark=last.stalled.map(MARKS))
     wide = rows[PROBLEM].drop_duplicates().sort_values(PROBLEM[:2], kind="stable")
     columns = [Column("case", "Case", str)]

@@ -10,6 +10,7 @@ from support import MODEL, OPTION
 
 from harness import Study, run
 from harness.analysis.dataset import read
+from harness.analysis.orders_answer import sentences
 from harness.analysis.words import Problems
 from harness.execution.environment import describe_run
 from harness.report import convergence, convergence_tables, markup, style
@@ -229,3 +230,6 @@ def test_the_summary_gives_the_last_order_that_has_not_stalled():
     last = tables(data)["last-orders"].frame
     assert list(last.order) == pytest.approx([2, 2], abs=0.15)
     assert last.resolution.max() < DOUBLING[-1]
+    order, stalls = sentences(data)
+    assert order == f"Refining time steps, the observed order is {last.order[0]:.2f} for mine."
+    assert stalls.startswith("Of 10 orders, 6 may not be")

@@ -1,0 +1,31 @@
+"""A study's observed orders in plain words."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from harness.analysis import orders, words
+from harness.analysis.dataset import Dataset
+from harness.analysis.refinements import refinements
+
+_MOST_NAMED = 6  # pricers in a sentence
+
+
+def sentences(data: Dataset) -> Iterator[str]:
+    """One for each option that is refined, and one for any stalls. None without `refine`."""
+    rows = orders.orders(refinements(data))
+    last = orders.last(rows)
+    for option, refining in last[last.stalled == ""].groupby("refined", sort=False):
+        spans = [f"{_span(own.order)} for {k}" for k, own in refining.groupby("pricer", sort=False)]
+        named = (
+            words.joined(spans) if len(spans) <= _MOST_NAMED else words.listing(spans, _MOST_NAMED)
+        )
+        yield f"Refining {option.replace('_', ' ')}, the observed order is {named}."
+    if stalled := (rows.stalled != "").sum():
+        total = words.count((rows.order.notna() | (rows.stalled != "")).sum(), "order")
+        yield f"Of {total}, {stalled:,} may not be the scheme's own; the tables mark which."
+
+
+def _span(observed: pd.Series) -> str:
+    low, high = f"{observed.min():z.2f}", f"{observed.max():z.2f}"
+    return low if low == high else f"{low} to {high}"
