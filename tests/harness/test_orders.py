@@ -13,7 +13,7 @@ from harness.analysis.dataset import read
 from harness.analysis.orders_answer import sentences
 from harness.analysis.words import Problems
 from harness.execution.environment import describe_run
-from harness.report import convergence, convergence_tables, markup, style
+from harness.report import convergence, convergence_tables, style
 from harness.report.document import Document, Section
 from harness.storage.cells import Cell, Outcome, Record, Timing, curve_bytes, spots_key
 from harness.storage.folder import writing
@@ -130,7 +130,11 @@ def test_single_spots_and_greeks_have_their_own_tables():
     found = tables(results)
     assert list(found["orders-case-1-steps"].frame.order[1:]) == pytest.approx([2, 2], abs=1e-8)
     assert "delta" in found["orders-case-1-delta-steps"].title
-    assert "RMS" not in markup.markdown(found["orders-case-1-steps"])
+    assert [c.heading for c in found["orders-case-1-steps"].columns[1:]] == [
+        "Error",
+        "Order",
+        "Time",
+    ]
 
 
 @pytest.mark.parametrize("rungs", [(10, 15, 40, 50, 200), (0.1, 0.05, 0.02, 0.01), (7, 9)])
