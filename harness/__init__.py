@@ -1,6 +1,9 @@
 """Studies of pricers: define one, run it, and read its results."""
 
+import sys
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -26,3 +29,19 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'harness' has no attribute {name!r}")
     return getattr(import_module(f"harness.{_HOMES[name]}"), name)
+
+
+def _refuse_namesakes() -> None:
+    """A user's file may hide a package that we need. That package cannot say so itself."""
+    for name in ("pricers", "simulation"):
+        origin = getattr(find_spec(name), "origin", None)
+        if origin and Path(origin).resolve().parent != Path(__file__).resolve().parents[1] / name:
+            theirs = Path(origin).parent if Path(origin).stem == "__init__" else origin
+            advice = f"{theirs} has the name of pricerbench's own package {name}; rename it"
+            if Path(sys.argv[0]).stem not in ("-m", "pricerbench"):
+                raise ImportError(advice)
+            print(f"pricerbench: {advice}", file=sys.stderr)  # the command shows no traceback
+            sys.exit(2)
+
+
+_refuse_namesakes()

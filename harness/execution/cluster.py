@@ -3,15 +3,16 @@
 import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from multiprocessing import TimeoutError as JoblibTimeout
 from typing import Any
+from uuid import uuid4
 
-from distributed import Client, KilledWorker, get_worker
+from distributed import Client, Future, KilledWorker, get_worker
 from distributed.comm import CommClosedError
-from joblib import Parallel, delayed
-from joblib._dask import DaskDistributedBackend
+from joblib import Parallel, ParallelBackendBase, delayed
 
 from harness.execution import environment
 from harness.execution.backends import Backend, Job, Keep, Result, drain, run_job
@@ -27,28 +28,36 @@ _QUEUED = 1024  # cells kept on the scheduler at least, so that workers who join
 _IDLE_SECONDS = 60.0  # until a worker ends its child processes, which a killed run cannot ask for
 
 
-class _JoblibOnDask(DaskDistributedBackend):  # type: ignore[misc]
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        """joblib ignores `n_jobs` on Dask, and runs tasks in the caller if it counts one thread."""
-        return max(2, int(super().effective_n_jobs(n_jobs)))
+class _JoblibOnDask(ParallelBackendBase):  # type: ignore[misc]
+    """joblib's own Dask back end waits for ever on a task that Dask has given up."""
 
-    def submit(self, func: object, callback: Callable[[object], None]) -> Future[Any]:
-        """Left alone, joblib waits for ever on a task that Dask has given up."""
+    supports_retrieve_callback = True
 
-        def pass_on_failure(done: Future[Any]) -> None:
-            if done.exception() is not None:
-                callback(done.exception())
+    def __init__(self, client: Client) -> None:
+        super().__init__(nesting_level=0)
+        self._client = client
+        self._pending: set[Future] = set()
 
-        future: Future[Any] = super().submit(func, callback)
-        future.add_done_callback(pass_on_failure)
+    def effective_n_jobs(self, n_jobs: int | None) -> int:
+        return 2  # with 1, joblib would run the tasks itself; any more is the scheduler's business
+
+    def submit(self, func: Callable[[], Any], callback: Callable[[Future], None]) -> Future:
+        # With no `fifo_timeout`, cells start in their order, in which the pricers take turns.
+        future = self._client.submit(func, key=f"pricerbench-{uuid4().hex}", fifo_timeout=0)
+        self._pending.add(future)
+        future.add_done_callback(callback)
         return future
 
+    def retrieve_result_callback(self, future: Future) -> Any:
+        self._pending.discard(future)
+        try:
+            return future.result()
+        finally:
+            future.release()
+
     def abort_everything(self, ensure_ready: bool = True) -> None:
-        """Left alone, joblib forgets the queued tasks but lets them run."""
-        queued = list(self.waiting_futures.futures)
-        super().abort_everything(ensure_ready)
-        if self.client.status == "running":
-            self.client.cancel(queued)
+        if self._client.status == "running":
+            self._client.cancel(list(self._pending.copy()))
 
 
 @contextmanager
@@ -72,11 +81,7 @@ def dask_backend(address: str, timeout: float) -> Iterator[Backend]:
         if not (at_start := threads()):
             log.warning("waiting for a worker to join the Dask scheduler at %s", address)
         parallel = Parallel(
-            backend=_JoblibOnDask(
-                client=client,
-                wait_for_workers_timeout=_WAIT_FOR_WORKERS,
-                fifo_timeout=0,  # cells start in their order, in which the pricers take turns
-            ),
+            backend=_JoblibOnDask(client),
             return_as="generator_unordered",
             batch_size=1,
             pre_dispatch=max(_QUEUED, 2 * at_start),
@@ -112,13 +117,19 @@ _POOLS_LOCK = threading.Lock()
 
 
 def _run_on_dask(job: Job, client: str, software: dict[str, str]) -> Result:
-    address, own = get_worker().address, environment.software()
-    if own != software:
-        differences = (f"{k} {own.get(k)}, not {v}" for k, v in software.items() if own.get(k) != v)
-        raise ValueError(f"the Dask worker {address} has {'; '.join(differences)}")
+    address = get_worker().address
+    if differences := _differences(client, *(job.parcel.code.libraries | software).items()):
+        raise ValueError(f"the Dask worker {address} has {differences}")
     with _POOLS_LOCK:
         pool = _POOLS.setdefault(client, SandboxPool(_IDLE_SECONDS))
     return run_job(job, pool, address)
+
+
+@cache
+def _differences(client: str, *versions: tuple[str, str]) -> str:
+    """Looked up once for each client. A library that travels with its plug-in is not found."""
+    own = {name: environment.version(name) for name, _ in versions} | environment.software()
+    return "; ".join(f"{k} {own[k]}, not {v}" for k, v in versions if own[k] not in (v, "unknown"))
 
 
 def _close_pool(client: str) -> None:

@@ -1,56 +1,79 @@
 """A pricer packed for another process, with a key that changes whenever its code or options do."""
 
 import hashlib
+import importlib
+import inspect
 import json
 import math
 import sys
-import types
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
+from harness.execution import pickling
 from pricers import Pricer
 from pricers.core.messages import describe
+from pricers.plugins import libraries
+from pricers.plugins.description import Walker, digest, tag
+from pricers.plugins.loading import Load
+from pricers.plugins.namesakes import OWN_PACKAGES
+from pricers.plugins.programs import Program
 from pricers.plugins.registry import options_of
-from pricers.plugins.sources import OWN_PACKAGES, Snapshot, Source, is_installed, snapshot_of
+from pricers.plugins.sources import RESERVED, Snapshot, Source, scan
 
-_CLASS_NOISE = {"__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
-_CLASS_NOISE |= {"__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"}
+SHARED = ""  # the `family` of the built-in pricers
+_PROGRAMS = "programs"  # each has a process of its own already
+
+
+@dataclass(frozen=True)
+class Code:
+    """All that a pricer runs or reads, beyond our own packages and the standard library."""
+
+    sources: tuple[Source, ...]  # these travel, as a remote worker may not have them
+    watched: dict[Path, str]  # files that do not travel, each with a hash
+    libraries: dict[str, str]
+    hashes: list[str]  # of all that, wherever it is kept
 
 
 @dataclass(frozen=True)
 class Parcel:
     key: str
+    family: str  # parcels of one family can share a process
     pickled: bytes
-    code: Snapshot | None  # local modules, which a remote worker may not have
+    code: Code
     search_path: tuple[str, ...]
 
 
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+class Packer:
+    """Reads each file once, for all the pricers of a study."""
+
+    def __init__(self) -> None:
+        importlib.invalidate_caches()
+        self._code_of = cache(_code_of)
+
+    def pack(self, pricer: Pricer, depends_on: Iterable[Path] = ()) -> Parcel:
+        kind = type(pricer)
+        try:
+            pickled = pickling.dumps(pricer)
+        except Exception as error:
+            why = describe(error)
+            raise ValueError(f"pricer {kind.__name__} cannot be sent to a worker: {why}") from None
+        walker = Walker()
+        shape = walker.walk(pricer)
+        code = self._code_of(
+            frozenset(walker.modules), frozenset(walker.loads), tuple(depends_on), kind.__module__
+        )
+        key = digest(shape, code.hashes + _homes(walker, code), list(code.libraries.items()))
+        search_path = tuple(str(Path(folder).resolve()) for folder in sys.path)
+        return Parcel(key, _family(kind, code, key), pickled, code, search_path)
 
 
-def pack(pricer: Pricer) -> Parcel:
-    try:
-        pickled = cloudpickle.dumps(pricer)
-    except Exception as error:
-        name = type(pricer).__name__
-        raise ValueError(f"pricer {name} cannot be sent to a worker: {describe(error)}") from None
-    walker = _Walker()
-    shape = walker.walk(pricer)
-    snapshots = [s for name in walker.modules if (s := snapshot_of(name))]
-    local = [s for s in snapshots if not is_installed(Path(s.sources[0].path))]
-    sources: dict[str, Source] = {s.name: s for snapshot in local for s in snapshot.sources}
-    return Parcel(
-        digest(shape, sorted(s.digest for s in snapshots), sorted(set(_versions(walker.modules)))),
-        pickled,
-        Snapshot(local[0].folder, tuple(sources.values())) if local else None,
-        tuple(str(Path(folder).resolve()) for folder in sys.path),
-    )
+def pack(pricer: Pricer, depends_on: Iterable[Path] = ()) -> Parcel:
+    return Packer().pack(pricer, depends_on)
 
 
 def options_json(pricer: Pricer) -> str:
@@ -62,100 +85,68 @@ def options_json(pricer: Pricer) -> str:
             return [plain(item) for item in value]
         if isinstance(value, float):
             return value if math.isfinite(value) else str(value)
-        if value is None or isinstance(value, (int, str)):
-            return value
-        name = getattr(value, "__name__", type(value).__name__)
-        return f"{name}#{digest(_Walker().walk(value))[:6]}"
+        return value if value is None or isinstance(value, (int, str)) else tag(value)
 
     return json.dumps({key: plain(value) for key, value in options_of(pricer).items()})
 
 
-def _versions(modules: dict[str, None]) -> Iterator[tuple[str, str]]:
-    """The versions of the libraries that these modules hold."""
-    for name in modules:
-        held = vars(sys.modules[name]).values() if name in sys.modules else ()
-        names = [v.__name__ for v in held if isinstance(v, types.ModuleType)]
-        for top in {n.partition(".")[0] for n in (name, *names)} - sys.stdlib_module_names:
-            version = getattr(sys.modules.get(top), "__dict__", {}).get("__version__")
-            if isinstance(version, str):
-                yield top, version
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-class _Walker:
-    """Describes an object in the same words in every process, and notes the modules it needs.
-
-    Code from a script or notebook has no file of its own to hash, so it is described by its
-    bytecode and by the values that it refers to.
-    """
-
-    def __init__(self) -> None:
-        self.modules: dict[str, None] = {}
-        self._seen: dict[int, tuple[int, object]] = {}
-
-    def walk(self, thing: Any) -> object:
-        if thing is None or type(thing) in (bool, int, float, complex, str, bytes):
-            return thing
-        if isinstance(thing, (set, frozenset)):
-            return sorted(repr(self.walk(item)) for item in sorted(thing, key=repr))
-        if isinstance(thing, tuple):
-            return [self.walk(item) for item in thing]
-        if isinstance(thing, types.ModuleType):
-            return self._note(thing.__name__, thing.__name__)
-        if isinstance(thing, (type, types.FunctionType)) and _importable(thing):
-            return self._note(thing.__module__, thing.__qualname__)
-        if id(thing) in self._seen:
-            return "again", self._seen[id(thing)][0]
-        self._seen[id(thing)] = len(self._seen), thing
-        return self.walk(_parts(thing))
-
-    def _note(self, module: str, name: str) -> str:
-        top = module.partition(".")[0]
-        if top not in OWN_PACKAGES and top not in sys.stdlib_module_names and top != "__main__":
-            self.modules[module] = None
-        return name
+def _homes(walker: Walker, code: Code) -> list[str]:
+    """Tells `one.f` from `other.f`. A local module goes by its place among the hashes."""
+    local = {source.name: str(index) for index, source in enumerate(code.sources)}
+    return [local.get(m, m) for m in walker.homes if m.partition(".")[0] not in RESERVED]
 
 
-def _importable(thing: Any) -> bool:
-    found = None if thing.__module__ == "__main__" else sys.modules.get(thing.__module__)
-    if thing.__module__ in sys.stdlib_module_names and isinstance(thing, type):
-        return "<locals>" not in thing.__qualname__ and thing.__module__ not in ("abc", "types")
-    for part in thing.__qualname__.split("."):
-        found = getattr(found, part, None)
-    return found is thing
+def _family(kind: type[Pricer], code: Code, key: str) -> str:
+    """One class, whatever its options; but a worker's set-up may depend on those too."""
+    if kind.__module__.partition(".")[0] in OWN_PACKAGES and not code.hashes:
+        return _PROGRAMS if issubclass(kind, Program) else SHARED
+    places = [source.path for source in code.sources]
+    sets_up = kind.set_up_worker not in (Pricer.set_up_worker, Program.set_up_worker)
+    return digest(key if sets_up else Walker().walk(kind), code.hashes, places, code.watched)
 
 
-def _parts(thing: Any) -> object:
-    if isinstance(thing, list):
-        return tuple(thing)
-    if isinstance(thing, dict):
-        return tuple(thing.items())
-    if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
-        return str(thing.dtype), thing.shape, hashlib.sha256(thing.tobytes()).hexdigest()
-    if isinstance(thing, type):
-        own = sorted(vars(thing).keys() - _CLASS_NOISE)
-        return thing.__name__, thing.__bases__, tuple((key, vars(thing)[key]) for key in own)
-    if isinstance(thing, types.CodeType):
-        return thing.co_code, thing.co_consts, thing.co_names
-    if isinstance(thing, types.FunctionType):
-        if thing.__name__ == "__repr__" or thing.__qualname__.startswith("__create_fn__"):
-            return thing.__name__  # written by `dataclass`, and holding run-time state
-        used = [(n, thing.__globals__[n]) for n in _names(thing.__code__) if n in thing.__globals__]
-        return thing.__code__, thing.__defaults__, thing.__kwdefaults__, thing.__closure__, *used
-    if isinstance(thing, (staticmethod, classmethod)):
-        return thing.__func__
-    if isinstance(thing, property):
-        return thing.fget
-    try:
-        if isinstance(thing, types.CellType):
-            return thing.cell_contents
-        reduced = thing.__reduce_ex__(4)
-    except Exception:
-        return type(thing).__name__, getattr(thing, "func", None)
-    if isinstance(reduced, str):
-        return reduced, getattr(thing, "__wrapped__", None)
-    return tuple(tuple(part) if isinstance(part, Iterator) else part for part in reduced)
+def _code_of(
+    modules: frozenset[str], loads: frozenset[Load], depends_on: tuple[Path, ...], home: str
+) -> Code:
+    snapshot = _merged([scan(modules, sys.modules), *(load.snapshot for load in loads)])
+    watched = {path: file_hash(path) for path in (*depends_on, *snapshot.shared_libraries)}
+    hashes = [
+        *map(_source_hash, snapshot.sources),
+        *(digest(path.name, content) for path, content in watched.items()),
+        *(file_hash(file) for name, top in snapshot.installed for file in _files(name, top, home)),
+    ]
+    return Code(snapshot.sources, watched, libraries.versions(snapshot), hashes)
 
 
-def _names(code: types.CodeType) -> list[str]:
-    nested = (const for const in code.co_consts if isinstance(const, types.CodeType))
-    return [*code.co_names, *(name for inner in nested for name in _names(inner))]
+def _merged(snapshots: list[Snapshot]) -> Snapshot:
+    sources: dict[str, Source] = {}
+    for source in (source for snapshot in snapshots for source in snapshot.sources):
+        if (other := sources.setdefault(source.name, source)).content != source.content:
+            raise ValueError(
+                f"one pricer needs two different modules named {source.name}, from {other.path} "
+                f"and {source.path}; rename one, or create the pricer again after an edit"
+            )
+    return Snapshot(
+        tuple(sources[name] for name in sorted(sources)),
+        tuple(sorted({top for snapshot in snapshots for top in snapshot.installed})),
+        tuple(sorted({path for snapshot in snapshots for path in snapshot.shared_libraries})),
+    )
+
+
+def _source_hash(source: Source) -> str:
+    is_text = source.path.suffix == ".py"
+    content = source.content.replace(b"\r\n", b"\n") if is_text else source.content
+    return hashlib.sha256(content).hexdigest()
+
+
+def _files(library: str, top: Path, home: str) -> list[Path]:
+    """The pricer's own package counts whole, as it is often installed anew under one version."""
+    if top.stem == "__init__" and f"{home}.".startswith(f"{library}."):
+        files = (file for file in top.parent.rglob("*") if "__pycache__" not in file.parts)
+        return sorted(file for file in files if inspect.getmodulename(file))
+    return [top]

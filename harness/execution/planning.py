@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from harness.execution.overrides import changed_constants
-from harness.execution.parcel import Parcel, digest, options_json, pack
+from harness.execution.discrepancies import Witness
+from harness.execution.parcel import Packer, Parcel, options_json
 from harness.storage.cells import Cell
 from harness.storage.formats import FIELDS_OF_FORMAT_1
 from harness.storage.plan import Contender, Plan, Rung
@@ -15,6 +15,7 @@ from harness.study.entries import Entry
 from harness.study.fields import DEFAULTS
 from harness.study.spec import Study, contents
 from pricers import Pricer
+from pricers.plugins.description import digest
 
 log = logging.getLogger("pricerbench")
 
@@ -25,7 +26,8 @@ class Campaign:
         for note in found.notes:
             log.warning("%s", note)
         self.parcels: dict[str, Parcel] = {}  # by the key of a contender or a rung
-        self._seed = study.seed
+        self.witness = Witness()
+        self._seed, self._packer = study.seed, Packer()
         self._streams: dict[str, str] = {}
         self._twins: Counter[str] = Counter()
         fields = {case: vars(case[0]) | vars(case[1]) for case in found.cases}
@@ -61,6 +63,8 @@ class Campaign:
     def _enter(self, entry: Entry, role: str) -> Contender:
         keys = [self._key(entry, pricer, role) for pricer in entry.rungs or [entry.pricer]]
         options = json.loads(options_json(entry.pricer))
+        parcel = self.parcels[keys[0]]
+        self.witness.watch(keys[0], entry, parcel)
         contender = Contender(
             keys[0],
             entry.label,
@@ -68,6 +72,7 @@ class Campaign:
             options,
             stochastic=bool(entry.pricer.stochastic),
             scalable=type(entry.pricer).at_budget is not Pricer.at_budget,
+            libraries=parcel.code.libraries,
         )
         if not (refinement := entry.refinement):
             return contender
@@ -81,9 +86,7 @@ class Campaign:
 
     def _key(self, entry: Entry, pricer: Pricer, role: str) -> str:
         """Key a pricer. Its random stream ignores its code, so edits compare like for like."""
-        parcel, options = pack(pricer), options_json(pricer)
-        for change in changed_constants(parcel.code) if parcel.code else ():
-            log.warning("%s: %s. Workers use the file's value", entry.label, change)
+        parcel, options = self._packer.pack(pricer, entry.files), options_json(pricer)
         twin = self._twins[role + parcel.key]  # one pricer may be entered under several labels
         self._twins[role + parcel.key] += 1
         key = digest(role, parcel.key, twin, self._seed)

@@ -4,8 +4,9 @@ import inspect
 import sys
 from contextlib import closing
 
+from harness.execution.lodging import extend_path
 from harness.execution.sandbox import IMPORT_SECONDS, Fault, SandboxPool
-from harness.execution.worker import extend_path
+from pricers.plugins.programs import is_program
 from pricers.plugins.registry import BUILT_IN, available, find
 
 
@@ -25,6 +26,8 @@ def summaries() -> dict[str, str]:
 
 def probe(name: str, pool: SandboxPool, limit: float = IMPORT_SECONDS) -> str:
     """The pricer's summary, or a `Fault`."""
+    if is_program(name):  # it never runs in the caller's process
+        return name
     with pool.lend() as sandbox:
         return str(sandbox.call(None, _summary, (name, sys.path), limit))
 

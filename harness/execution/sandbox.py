@@ -1,4 +1,4 @@
-"""A worker process that can hang or die without harming its owner.
+"""Worker processes that can hang or die without harming their owner, one for each plug-in.
 
 joblib cannot time out one task or outlive a dead worker. So each joblib task only supervises: the
 pricer runs in a process of its own, which is killed and replaced when it misbehaves. This guards
@@ -6,81 +6,62 @@ against faults, not against malice.
 """
 
 import contextlib
-import math
-import os
-import pickle
-import signal
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
-from harness.execution.parcel import Parcel
+import psutil
 
-_ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "BLIS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "NUMBA_NUM_THREADS",
-        "NUMEXPR_NUM_THREADS",
-    ),
-    "1",
-)
-# Left alone, glibc decides from earlier calls whether to hand freed arrays back to the system, and
-# Dask tells it always to. That can triple a pricer's time, so the limits are fixed at its highest.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
-_WORKER = """
-import sys
-if sys.argv[1] not in sys.path:
-    sys.path.insert(0, sys.argv[1])
-from harness.execution.worker import serve
-serve()
-"""
-# The guard kills the worker and its children when its input closes. The system closes that even
-# if the owner dies by SIGKILL, and the guard acts even if the worker is stuck in C.
-_GUARD = """
-import os, sys
-sys.stdin.read()
-if os.name == "nt":
-    os.system(f"taskkill /F /T /PID {sys.argv[1]} >NUL 2>&1")
-else:
-    os.killpg(int(sys.argv[1]), 9)
-"""
-_START_SECONDS, IMPORT_SECONDS = 120.0, 20.0
+from harness.execution.lodging import Lodging
+from harness.execution.parcel import SHARED, Parcel
+from harness.execution.process import Fault, Process
+
+__all__ = ["IMPORT_SECONDS", "Fault", "Sandbox", "SandboxPool"]
+
+IMPORT_SECONDS = 20.0
+_MOST_PROCESSES = 16  # in one sandbox
+_LEAST_FREE_BYTES = 500e6  # with less, a new process takes the place of an idle one
+_MOST_ATTEMPTS = 4  # at one call, since a pricer may itself cause what looks like an interruption
+_GRACE_SECONDS = 0.1  # for a signal that goes round all of a job's processes to reach the owner
 
 
-class Fault(Exception):
-    """A call did not return. `status` is `failed`, `timeout` or `crashed`."""
+class _Room:
+    """A process, and the parcels of one family that it holds."""
 
-    def __init__(self, status: str, message: str) -> None:
-        super().__init__(message)
-        self.status = status
+    def __init__(self, parcel: Parcel | None, process: Process | None = None) -> None:
+        self.lodging = Lodging(parcel.code) if parcel else None
+        self.process = process or Process()
+        self._loaded: set[str] = set()
+
+    def call(
+        self, parcel: Parcel | None, function: Callable[..., Any], arguments: Any, limit: float
+    ) -> Any:
+        if parcel and parcel.key not in self._loaded:
+            delivery = parcel, self.lodging and self.lodging.copy
+            # Importing a plug-in is not charged to a short limit.
+            self.process.ask((parcel.key, delivery, bool, ()), max(limit, IMPORT_SECONDS))
+            self._loaded.add(parcel.key)
+        return self.process.ask((parcel and parcel.key, None, function, arguments), limit)
+
+    def close(self) -> None:
+        self.process.close()
+        if self.lodging:
+            self.lodging.close()
 
 
 class Sandbox:
-    def __init__(self) -> None:
-        self.loaded: set[str] = set()
-        self.options: dict[tuple[str, float | None], str] = {}  # by parcel and budget
-        self._deadline, self._expired = math.inf, False
-        self._stopping = threading.Lock()
-        self._worker = _spawn("-P", "-c", _WORKER, str(Path(__file__).parents[2]))
-        self._guard = _spawn("-I", "-S", "-c", _GUARD, str(self._worker.pid), quiet=True)
-        self._ready = False
-        threading.Thread(target=self._watch, daemon=True).start()
+    """It makes one call at a time, so all its processes but one are idle."""
 
-    @property
-    def pid(self) -> int:
-        return self._worker.pid
+    def __init__(self) -> None:
+        self.options: dict[tuple[str, float | None], str] = {}  # by parcel and budget
+        self.pid = 0  # of the process that was called last
+        self._rooms: dict[str, _Room] = {}  # by family, the last used last
+        self._lock, self._stopped = threading.Lock(), False
 
     @property
     def alive(self) -> bool:
-        return self._worker.poll() is None
+        return any(room.process.alive for room in list(self._rooms.values()))
 
     def call(
         self,
@@ -89,66 +70,64 @@ class Sandbox:
         arguments: tuple[Any, ...],
         limit: float,
     ) -> Any:
-        """`function(pricer, *arguments)` in the worker, or a `Fault` within `limit` seconds.
+        """`function(pricer, *arguments)` in a worker, or a `Fault` within `limit` seconds.
 
-        With no parcel, the call is `function(*arguments)`.
+        With no parcel, the call is `function(*arguments)`. One that was spoilt from outside, by a
+        pause, a signal or an edit to the plug-in, is made again.
         """
-        if not self._ready:
+        attempts = 0
+        while True:
+            room, fault, answer = self._room_for(parcel), None, None
             try:
-                self._exchange(None, _START_SECONDS)
-            except Fault as fault:  # no pricer is to blame, so this must not be stored as a result
-                raise OSError(f"a worker process could not start: {fault}") from None
-            self._ready = True
-        if parcel is None:
-            return self._exchange((None, None, function, arguments), limit)
-        if parcel.key not in self.loaded:  # importing a plug-in is not charged to a short limit
-            self._exchange((parcel.key, parcel, bool, ()), max(limit, IMPORT_SECONDS))
-            self.loaded.add(parcel.key)
-        return self._exchange((parcel.key, None, function, arguments), limit)
+                answer = room.call(parcel, function, arguments, limit)
+            except Fault as caught:
+                fault = caught
+                if fault.status == "crashed":
+                    time.sleep(_GRACE_SECONDS)
+            attempts += 1
+            interrupted = room.process.told_to_stop if fault else room.process.paused
+            if self._stopped or (room.lodging and room.lodging.disturbed()):
+                room.close()
+            elif not interrupted or attempts >= _MOST_ATTEMPTS:
+                if fault:
+                    raise fault
+                return answer
 
     def stop(self) -> None:
-        with self._stopping:
-            if self._guard.returncode is None:
-                self._guard.communicate()
-            self._worker.kill()
-            self._worker.wait()
+        """For good, and from any thread."""
+        with self._lock:
+            self._stopped = True
+            for room in self._rooms.values():
+                room.process.stop()
 
     def close(self) -> None:
-        self.stop()
-        for stream in filter(None, (self._worker.stdin, self._worker.stdout)):
-            with contextlib.suppress(OSError):
-                stream.close()
+        with self._lock:
+            while self._rooms:
+                self._rooms.popitem()[1].close()
 
-    def _exchange(self, request: object, limit: float) -> Any:
-        requests, replies = self._worker.stdin, self._worker.stdout
-        assert requests is not None and replies is not None
-        self._deadline = time.monotonic() + limit
-        try:
-            if request is not None:
-                requests.write(pickle.dumps(request))
-                requests.flush()
-            succeeded, answer = pickle.load(replies)
-        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._worker.wait(1)  # let it finish dying, so that the cause is its own
-            self.stop()
-            if self._expired:
-                raise Fault("timeout", f"no answer within the timeout of {limit:g} s") from None
-            raise Fault("crashed", _cause_of_death(self._worker.returncode)) from None
-        finally:
-            self._deadline = math.inf
-        if self._expired:  # the answer came just as the worker was being killed
-            self.stop()
-            raise Fault("timeout", f"no answer within the timeout of {limit:g} s")
-        if not succeeded:
-            raise Fault("failed", answer)
-        return answer
+    def _room_for(self, parcel: Parcel | None) -> _Room:
+        family = parcel.family if parcel else SHARED
+        with self._lock:
+            if self._stopped:
+                raise OSError("the run was stopped")
+            room = self._rooms.pop(family, None)
+            if room and not room.process.alive:
+                room.close()
+                room = None
+            self._rooms[family] = room = room or self._new_room(parcel)
+        self.pid = room.process.pid
+        return room
 
-    def _watch(self) -> None:
-        while self.alive and not self._expired:
-            time.sleep(0.05)
-            self._expired = time.monotonic() > self._deadline
-        self.stop()  # also after a crash: a child of the worker may hold the pipe open
+    def _new_room(self, parcel: Parcel | None) -> _Room:
+        """Built-in pricers leave no trace, so a plug-in can have their process."""
+        if (shared := self._rooms.get(SHARED)) and shared.process.alive:
+            room = _Room(parcel, shared.process)
+            del self._rooms[SHARED]
+            return room
+        crowded = psutil.virtual_memory().available < _LEAST_FREE_BYTES
+        if len(self._rooms) >= (2 if crowded else _MOST_PROCESSES):
+            self._rooms.popitem()[1].close()  # pricers take turns, so the last is needed latest
+        return _Room(parcel)
 
 
 class SandboxPool:
@@ -169,8 +148,6 @@ class SandboxPool:
         with self._lock:
             if self._closed:
                 raise OSError("the run was stopped")
-            while self._idle and not self._idle[-1].alive:
-                self._idle.pop().close()
             sandbox = self._idle.pop() if self._idle else Sandbox()
             self._busy.add(sandbox)
         try:
@@ -206,24 +183,3 @@ class SandboxPool:
         self._timer = threading.Timer(seconds, self._close_idle)
         self._timer.daemon = True
         self._timer.start()
-
-
-def _spawn(*arguments: str, quiet: bool = False) -> "subprocess.Popen[bytes]":
-    """Python in a process group of its own, so that Ctrl-C reaches only the owner."""
-    return subprocess.Popen(
-        [sys.executable, *arguments],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL if quiet else subprocess.PIPE,
-        stderr=subprocess.DEVNULL if quiet else None,
-        env=os.environ | _ONE_THREAD | _KEEP_MEMORY,
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
-
-
-def _cause_of_death(code: int) -> str:
-    if code >= 0:
-        return f"the worker process exited with status {code}"
-    name = {int(s): s.name for s in signal.Signals}.get(-code, f"signal {-code}")
-    hint = {"SIGKILL": " (often for lack of memory)", "SIGSEGV": " (a segmentation fault)"}
-    return f"the worker process was killed by {name}{hint.get(name, '')}"

@@ -2,19 +2,23 @@
 
 import os
 import pickle
+import signal
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from harness.execution.parcel import Parcel
+from harness.execution.lodging import move_in, warn_of_untracked
+from harness.execution.parcel import Code, Parcel
 from pricers import Pricer
 from pricers.core.messages import describe
-from pricers.plugins.sources import OWN_PACKAGES, Snapshot, activate
+from pricers.plugins.namesakes import OWN_PACKAGES
 
+GREETING = b"pricerbench worker ready\n"  # all that follows it on the standard output is a reply
 _OWN_FOLDERS = [Path(__file__).parents[2] / name for name in OWN_PACKAGES]
 
 
@@ -24,27 +28,48 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    loaded: dict[str, tuple[Pricer, Snapshot | None]] = {}
-    pid = os.getpid()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # an exception would count as the pricer's fault
+    tenants, pid = _Tenants(), os.getpid()
+    replies.write(GREETING)
     reply: tuple[bool, object] = True, None
     while os.getpid() == pid:  # a copy forked by a pricer must not answer too
         try:
             pickle.dump(reply, replies)
             replies.flush()
-            key, parcel, function, arguments = pickle.load(requests)
+            request = pickle.load(requests)
         except (BrokenPipeError, EOFError, pickle.UnpicklingError):  # the owner is gone
             os._exit(0)
         try:
-            if parcel is not None:
-                loaded[key] = _unpack(parcel), parcel.code
-            if key is not None:
-                pricer, code = loaded[key]
-                arguments = (pricer, *arguments)
-                if code is not None:
-                    activate(code)
-            reply = True, function(*arguments)
+            reply = True, tenants.answer(*request)
         except BaseException as error:
             reply = False, explain(error)
+
+
+class _Tenants:
+    """The pricers that have been delivered, by their keys."""
+
+    def __init__(self) -> None:
+        self._pricers: dict[str, tuple[Pricer, Code]] = {}
+        self._modules: set[str] = set()
+
+    def answer(
+        self,
+        key: str | None,
+        delivery: tuple[Parcel, Path | None] | None,
+        function: Callable[..., Any],
+        arguments: tuple[Any, ...],
+    ) -> Any:
+        if key is None:
+            return function(*arguments)
+        if delivery:
+            self._modules = set(sys.modules)
+            self._pricers[key] = _unpack(*delivery), delivery[0].code
+        pricer, code = self._pricers[key]
+        answer = function(pricer, *arguments)
+        if len(sys.modules) != len(self._modules):
+            warn_of_untracked(sys.modules.keys() - self._modules, code)
+            self._modules = set(sys.modules)
+        return answer
 
 
 def explain(error: BaseException) -> str:
@@ -68,15 +93,10 @@ def _pin_threads(modules: int) -> None:
     threadpool_limits(1)
 
 
-def extend_path(folders: Iterable[str]) -> None:
-    sys.path += [folder for folder in folders if folder not in sys.path]
-
-
-def _unpack(parcel: Parcel) -> Pricer:
-    extend_path(parcel.search_path)
-    if parcel.code is not None:
-        activate(parcel.code)
+def _unpack(parcel: Parcel, copy: Path | None) -> Pricer:
+    move_in(parcel, copy)
     pricer: Pricer = pickle.loads(parcel.pickled)
     pricer.set_up_worker()
+    _pin_threads.cache_clear()
     pin_threads()
     return pricer

@@ -1,19 +1,19 @@
 """The pricers that a study names, made into labelled objects."""
 
 import inspect
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from harness.study import sweeps, text
+from harness.study import dependencies, labels, sweeps, text
 from harness.study.cases import listed, locate
 from harness.study.sweeps import Refinement
 from pricers import Pricer
+from pricers.plugins.programs import COMMAND, Program, is_program, load_program
 from pricers.plugins.registry import BUILT_IN, build, find, name_of, options_of, split_name
 
-_STUDY_KEYS = ("refine", "vary", "reference")  # unless the pricer has an option of that name
+_STUDY_KEYS = ("refine", "vary", "reference", "dependson")  # an option of that name wins
 
 
 @dataclass(frozen=True)
@@ -26,21 +26,22 @@ class Entry:
     labelled: bool = False
     refinement: Refinement | None = None
     rungs: tuple[Pricer, ...] = ()
+    varied: dict[str, Any] = field(default_factory=dict)  # its share of `vary`
+    depends_on: tuple[str, ...] = ()  # as written
+    files: tuple[Path, ...] = ()  # those that `depends_on` matches
+    handed_over: bool = False  # as an object or a class, and not by name
 
 
 def entries(pricers: Any, folder: Path) -> list[Entry]:
     """Entries with distinct labels. Unlabelled namesakes are told apart by their options."""
-    if isinstance(pricers, Mapping) and "use" not in map(text.squeeze, pricers):
+    if isinstance(pricers, Mapping) and not _is_one_table(pricers):
         pricers = [
             {**(item if isinstance(item, Mapping) else {"use": item}), "label": label}
             for label, item in pricers.items()
         ]
     found = [e for item in listed("pricers", pricers) for e in _expanded(item, folder)]
-    found = [replace(e, label=_distinct_label(e, found)) for e in found]
-    for label, count in Counter(e.label for e in found).items():
-        if count > 1:
-            raise ValueError(f"{count} pricers are labelled {label!r}; give each its own label")
-    return found
+    candidates = [labels.Candidate(e.label, e.use, e.labelled, _shown(e), e.varied) for e in found]
+    return [replace(e, label=n) for e, n in zip(found, labels.distinct(candidates), strict=True)]
 
 
 def entry(item: Any, folder: Path) -> Entry:
@@ -51,39 +52,77 @@ def entry(item: Any, folder: Path) -> Entry:
     return first
 
 
+def _is_one_table(pricers: Mapping[str, Any]) -> bool:
+    """As against a dictionary of labels, of which one may be `command`."""
+    keys = {text.squeeze(str(key)): value for key, value in pricers.items()}
+    return "use" in keys or isinstance(keys.get(COMMAND), (list, tuple))
+
+
 def _expanded(item: Any, folder: Path) -> list[Entry]:
     """An entry for each combination in the item's `vary`."""
-    table = dict(item) if isinstance(item, Mapping) else {"use": item}
-    keys = {text.squeeze(str(key)): key for key in table}
-    if "use" not in keys:
-        raise ValueError(
-            f"a pricer's table needs the key 'use', but has {', '.join(table) or 'none'}"
-        )
-    use, label = table.pop(keys["use"]), table.pop(keys.get("label"), None)
-    if label is not None and not (isinstance(label, str) and label.strip()):
-        raise ValueError(f"label must be text that is not empty, got {label!r}")
+    use, label, table = _taken_apart(item)
     maker = _Maker.of(use, folder)
     options = maker.spelled(table)
-    own = {text.squeeze(key): key for key in options if key not in maker.parameters}
-    refine, vary, judge = (options.pop(own.get(key, ""), None) for key in _STUDY_KEYS)
-    refinement = _refinement(refine, judge)
+    keys = {text.squeeze(k): k for k, v in options.items() if not maker.takes(k, v)}
+    refine, vary, judge, needs = (options.pop(keys.get(key, ""), None) for key in _STUDY_KEYS)
+    refinement = _refinement(refine, judge, maker)
+    patterns = dependencies.patterns_in(needs)
+    files = dependencies.files_for(patterns, folder)
     found = []
-    for varied in [{}] if vary is None else sweeps.variants(vary):
+    for varied in [{}] if vary is None else map(maker.spelled, sweeps.variants(vary)):
         steps = refinement.settings() if refinement else [{}]
         pricers = tuple(maker.make(options, varied, step) for step in steps)
-        name = _with_settings(label or split_name(maker.name)[1] or maker.name, varied)
-        rungs = pricers if refinement else ()
-        found.append(Entry(name, maker.name, pricers[0], label is not None, refinement, rungs))
+        first = pricers[0]
+        name = first.name if isinstance(first, Program) else split_name(maker.name)[1] or maker.name
+        found.append(
+            Entry(
+                label or name,
+                maker.name,
+                first,
+                labelled=label is not None,
+                refinement=refinement,
+                rungs=pricers if refinement else (),
+                varied=varied,
+                depends_on=patterns,
+                files=files,
+                handed_over=not isinstance(use, str),
+            )
+        )
     return found
 
 
-def _refinement(refine: Any, judge: Any) -> Refinement | None:
+def _taken_apart(item: Any) -> tuple[Any, str | None, dict[str, Any]]:
+    """The item's `use`, its label, and its other keys."""
+    table = {str(k): v for k, v in item.items()} if isinstance(item, Mapping) else {"use": item}
+    keys = {text.squeeze(key): key for key in table}
+    if "use" in keys:
+        use = table.pop(keys["use"])
+    elif COMMAND in keys:
+        use, table[COMMAND] = COMMAND, table.pop(keys[COMMAND])
+    else:
+        has = ", ".join(table) or "none"
+        raise ValueError(f"a pricer's table needs the key 'use' (or 'command'), but has {has}")
+    label = table.pop(keys.get("label", ""), None)
+    if label is not None and not (isinstance(label, str) and label.strip()):
+        raise ValueError(f"label must be text that is not empty, got {label!r}")
+    return use, label, table
+
+
+def _refinement(refine: Any, judge: Any, maker: "_Maker") -> Refinement | None:
     if judge is not None and (refine is None or text.squeeze(str(judge)) != "finest"):
         raise ValueError(
             f'reference: a pricer with refine can have reference = "finest", got {judge!r}. '
             "The study's own reference goes above the first table"
         )
-    return None if refine is None else Refinement.of(refine, against_finest=judge is not None)
+    if refine is None:
+        return None
+    refinement = Refinement.of(refine, against_finest=judge is not None)
+    return replace(refinement, options=maker.spelled(refinement.options))
+
+
+def _shown(entry: Entry) -> dict[str, Any]:
+    refined = entry.refinement.options if entry.refinement else {}
+    return options_of(entry.pricer) | dict.fromkeys(refined, "refined")
 
 
 @dataclass(frozen=True)
@@ -92,24 +131,34 @@ class _Maker:
 
     name: str
     kind: type[Pricer]
+    folder: Path
     given: Pricer | None = None
 
     @classmethod
     def of(cls, use: Any, folder: Path) -> "_Maker":
         if isinstance(use, Pricer):
-            return cls(name_of(type(use)), type(use), use)
+            name = use.use if isinstance(use, Program) else name_of(type(use))
+            return cls(name, type(use), folder, use)
         if isinstance(use, type) and issubclass(use, Pricer):
-            return cls(name_of(use), use)
+            return cls(name_of(use), use, folder)
         if not isinstance(use, str):
             raise ValueError(f"use must be a pricer or the name of one, got {use!r}")
         name = use.strip().lower() if use.strip().lower() in BUILT_IN else use.strip()
+        if is_program(name):
+            return cls(name, Program, folder)
         file, attribute = split_name(name)
         target = f"{locate(folder, file)}:{attribute}" if file.endswith(".py") else name
-        return cls(name, find(target))
+        return cls(name, find(target), folder)
 
     @property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
-        return inspect.signature(self.kind).parameters
+        return {} if issubclass(self.kind, Program) else inspect.signature(self.kind).parameters
+
+    def takes(self, key: str, value: Any) -> bool:
+        """Whether a key is the pricer's. One that takes any option leaves a study its sweeps."""
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in self.parameters.values())
+        is_sweep = isinstance(value, (Mapping, list, tuple)) or str(value) == "finest"
+        return key in self.parameters or (takes_any and not is_sweep and key != "depends_on")
 
     def spelled(self, table: dict[str, Any]) -> dict[str, Any]:
         """The table with each option's name as the pricer spells it."""
@@ -120,40 +169,22 @@ class _Maker:
     def make(self, *tables: dict[str, Any]) -> Pricer:
         """The pricer with the options of all these tables, of which none may repeat another's."""
         options: dict[str, Any] = {}
-        for key, value in (item for table in tables for item in self.spelled(table).items()):
+        known = self.parameters
+        for key, value in (item for table in tables for item in table.items()):
             if key in options:
                 raise ValueError(f"{key}: give it once, as an option, in vary or in refine")
-            if key in self.parameters:
-                sweeps.refuse_list(key, value, self.parameters[key].default)
+            if key in known:
+                sweeps.refuse_list(value, known[key])
             options[key] = value
+        if isinstance(self.given, Program):
+            return self.given.with_options(options)
+        if self.kind is Program:
+            return load_program(self.name, options, self.folder)
         if self.given is None:
             return build(self.kind, self.name, options)
         if options and not is_dataclass(self.given):
             raise ValueError(
                 f"pricer {self.name} is not a dataclass, so its options cannot be changed"
             )
-        return (
-            build(self.kind, self.name, options_of(self.given) | options) if options else self.given
-        )
-
-
-def _with_settings(label: str, settings: dict[str, Any]) -> str:
-    shown = ", ".join(f"{key}={value}" for key, value in settings.items())
-    return f"{label} ({shown})" if settings else label
-
-
-def _distinct_label(this: Entry, everyone: list[Entry]) -> str:
-    namesakes = [_settings(e) for e in everyone if e.label == this.label]
-    if this.labelled or len(namesakes) == 1:
-        return this.label
-    differing = {
-        key: value
-        for key, value in _settings(this).items()
-        if any(repr(other.get(key)) != repr(value) for other in namesakes)
-    }
-    return _with_settings(this.label, differing) if differing else this.use
-
-
-def _settings(entry: Entry) -> dict[str, Any]:
-    refined = entry.refinement.options if entry.refinement else {}
-    return options_of(entry.pricer) | dict.fromkeys(refined, "refined")
+        kept = {key: value for key, value in options_of(self.given).items() if key in known}
+        return build(self.kind, self.name, kept | options) if options else self.given

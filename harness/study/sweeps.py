@@ -1,8 +1,12 @@
 """`vary` and `refine`: lists of values for a pricer's options."""
 
+import inspect
+import logging
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise, product
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +14,7 @@ from typing import Any
 from harness.study.cases import listed
 
 MAX_VARIANTS = 1000
+_SCALAR_WORDS = {"int", "float", "complex", "bool", "str", "None", "Optional", "Union", "typing"}
 
 
 @dataclass(frozen=True)
@@ -62,14 +67,30 @@ def variants(table: Any) -> list[dict[str, Any]]:
     return [dict(zip(options, values, strict=True)) for values in product(*options.values())]
 
 
-def refuse_list(option: str, value: Any, default: Any) -> None:
-    """A list for an option whose default is one value is a sweep in the wrong place."""
-    if isinstance(value, (list, tuple, range)) and isinstance(default, (int, float, str)):
-        shown = f"{{ {option} = {list(value)!r:.60} }}".replace("'", '"')
-        raise ValueError(
-            f"{option} must be one value, not a list; write refine = {shown} for a convergence "
-            f"table, or vary = {shown} for an entry each"
-        )
+def refuse_list(value: Any, option: inspect.Parameter) -> None:
+    """A list for an option that takes one value is a sweep in the wrong place.
+
+    With no annotation to say so, the option may really take a list, and gets only a warning.
+    """
+    if not _is_list(value):
+        return
+    shown = f"{{ {option.name} = {list(value)!r:.60} }}".replace("'", '"')
+    advice = f"write refine = {shown} for a convergence table, or vary = {shown} for an entry each"
+    written = re.sub(r"Literal\[.*?\]", "str", inspect.formatannotation(option.annotation))
+    if option.annotation is option.empty:
+        if isinstance(option.default, (int, float, str)):
+            _warn_once(f"{option.name} is given a list as its one value; to sweep it, {advice}")
+    elif set(re.findall(r"\w+", written)) <= _SCALAR_WORDS and not _is_list(option.default):
+        raise ValueError(f"{option.name} must be one value, not a list; {advice}")
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("pricerbench").warning("%s", message)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, (list, tuple, range))
 
 
 def _is_size(value: Any) -> bool:

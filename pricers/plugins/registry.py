@@ -9,7 +9,8 @@ from typing import Any
 
 from pricers.core.interface import Pricer
 from pricers.core.messages import describe, suggest
-from pricers.plugins.sources import load_file
+from pricers.plugins.loading import load_file
+from pricers.plugins.programs import Program, is_program, load_program
 
 ENTRY_POINT_GROUP = "pricerbench.pricers"
 BUILT_IN = {
@@ -20,14 +21,17 @@ BUILT_IN = {
     "fd-cq": "pricers.grids.cq:ConvolutionQuadrature",
     "qmc": "pricers.sampling.qmc:QuasiMonteCarlo",
     "fd-graded": "pricers.grids.graded:GradedScheme",
+    "lsm": "pricers.sampling.lsm:LongstaffSchwartz",
 }
 
 
 def create(name: str, /, **options: Any) -> Pricer:
-    """The pricer called `name`, `package.module:Class` or `file.py:Class`, with these options.
+    """The pricer called `name`, `package.module:Class`, `file.py:Class` or `file.m`.
 
     Naming a module or a file runs its code.
     """
+    if isinstance(name, str) and is_program(name):
+        return load_program(name, options, Path())
     return build(find(name), name, options)
 
 
@@ -76,6 +80,8 @@ def build(kind: type[Pricer], name: str, options: dict[str, Any]) -> Pricer:
 
 
 def options_of(pricer: Pricer) -> dict[str, Any]:
+    if isinstance(pricer, Program):
+        return dict(pricer.options)
     if dataclasses.is_dataclass(pricer):
         return {field.name: getattr(pricer, field.name) for field in dataclasses.fields(pricer)}
     return dict(vars(pricer))

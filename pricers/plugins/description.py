@@ -1,0 +1,126 @@
+"""An object described in the same words in every process, with the modules that it needs.
+
+Options are stored in these words, and seeds are made from them, so the words must not change.
+"""
+
+import hashlib
+import sys
+import types
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pricers.plugins import references
+from pricers.plugins.loading import Load, is_named_in, load_of
+from pricers.plugins.programs import Program
+
+_CLASS_NOISE = {"__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
+_CLASS_NOISE |= {"__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"}
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def tag(value: Any) -> str:
+    """A name and a short hash, for a value that is not plain data."""
+    name = getattr(value, "__name__", type(value).__name__)
+    return f"{name}#{digest(Walker().walk(value))[:6]}"
+
+
+class Walker:
+    """Code from a script or notebook has no file of its own to hash.
+
+    So it is described by its bytecode and by the values that it refers to.
+    """
+
+    def __init__(self) -> None:
+        self.homes: list[str] = []  # the module of each thing that it described by name alone
+        self.modules: set[str] = set()
+        self.loads: set[Load] = set()  # the plug-in files that it met
+        self._seen: dict[int, tuple[int, object]] = {}
+
+    def walk(self, thing: Any) -> object:
+        if thing is None or type(thing) in (bool, int, float, complex, str, bytes):
+            return thing
+        if isinstance(thing, (set, frozenset)):
+            return sorted(repr(self.walk(item)) for item in sorted(thing, key=repr))
+        if isinstance(thing, tuple):
+            return [self.walk(item) for item in thing]
+        if isinstance(thing, types.ModuleType):
+            self._note(thing, thing.__name__)
+            return thing.__name__
+        if callable(thing) and _importable(thing):
+            self._note(thing, thing.__module__)
+            if isinstance(thing, (type, types.FunctionType)):
+                return thing.__qualname__
+        if isinstance(thing, types.CodeType):
+            self.modules.update(references.in_code(thing))
+        if id(thing) in self._seen:
+            return "again", self._seen[id(thing)][0]
+        self._seen[id(thing)] = len(self._seen), thing
+        return self.walk(_parts(thing))
+
+    def _note(self, thing: Any, module: str) -> None:
+        self.homes.append(module)
+        if load := load_of(thing):
+            self.loads.add(load)
+        else:
+            self.modules.add(module)
+
+
+def _importable(thing: Any) -> bool:
+    if isinstance(thing, type) and thing.__module__ in sys.stdlib_module_names:
+        return "<locals>" not in thing.__qualname__ and thing.__module__ not in ("abc", "types")
+    return is_named_in(sys.modules, thing) or load_of(thing) is not None
+
+
+def _parts(thing: Any) -> object:
+    if isinstance(thing, Program):
+        return thing.fingerprint()
+    if isinstance(thing, list):
+        return tuple(thing)
+    if isinstance(thing, dict):
+        return tuple(thing.items())
+    if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+        return str(thing.dtype), thing.shape, hashlib.sha256(thing.tobytes()).hexdigest()
+    if isinstance(thing, type):
+        own = sorted(vars(thing).keys() - _CLASS_NOISE)
+        return thing.__name__, thing.__bases__, tuple((key, vars(thing)[key]) for key in own)
+    if isinstance(thing, types.CodeType):
+        return thing.co_code, thing.co_consts, thing.co_names
+    if isinstance(thing, types.FunctionType):
+        if thing.__name__ == "__repr__" or thing.__qualname__.startswith("__create_fn__"):
+            return thing.__name__  # written by `dataclass`, and holding run-time state
+        used = [(n, thing.__globals__[n]) for n in _names(thing.__code__) if n in thing.__globals__]
+        return thing.__code__, thing.__defaults__, thing.__kwdefaults__, thing.__closure__, *used
+    if isinstance(thing, (staticmethod, classmethod)):
+        return thing.__func__
+    if isinstance(thing, property):
+        return thing.fget
+    if type(thing).__module__.startswith("numba.") and hasattr(thing, "__wrapped__"):
+        return _numba_parts(thing)
+    try:
+        if isinstance(thing, types.CellType):
+            return thing.cell_contents
+        reduced = thing.__reduce_ex__(4)
+    except Exception:
+        return type(thing).__name__, getattr(thing, "func", None)
+    if isinstance(reduced, str):
+        return reduced, getattr(thing, "__wrapped__", None)
+    return tuple(tuple(part) if isinstance(part, Iterator) else part for part in reduced)
+
+
+def _numba_parts(function: Any) -> object:
+    """Its pickle holds a random number, and whatever it has been compiled for so far."""
+    dispatcher = getattr(function, "_dispatcher", function)
+    frozen = getattr(function, "_frozen", not getattr(function, "_can_compile", True))
+    declared = getattr(function, "signatures", getattr(function, "types", ())) if frozen else ()
+    settings = (getattr(dispatcher, name, {}) for name in ("targetoptions", "locals"))
+    return function.__wrapped__, repr(declared), *(sorted(map(str, s.items())) for s in settings)
+
+
+def _names(code: types.CodeType) -> list[str]:
+    nested = (const for const in code.co_consts if isinstance(const, types.CodeType))
+    return [*code.co_names, *(name for inner in nested for name in _names(inner))]
