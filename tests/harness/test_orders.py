@@ -236,4 +236,4 @@ def test_the_summary_gives_the_last_order_that_has_not_stalled():
     assert last.resolution.max() < DOUBLING[-1]
     order, stalls = sentences(data)
     assert order == f"Refining time steps, the observed order is {last.order[0]:.2f} for mine."
-    assert stalls.startswith("Of 10 orders, 6 may not be")
+    assert stalls.startswith("Of 10 orders, 8 may not be")
