@@ -17,7 +17,6 @@ from pricers.core.payoff import live_range
 from simulation.batches import Floats
 from simulation.transform import typical_clock
 
-Case = tuple[Model, Option]
 Prices = Callable[[Model, Option, Floats, np.random.Generator], Curve]
 
 _SPOT_STEP, _PARAMETER_STEP = 0.05, 0.02
@@ -108,18 +107,6 @@ def _along_parameter(
     return Curve(spots, -values if quantity == "theta" else values, errors, notes)
 
 
-def neighbours(
-    model: Model, option: Option, quantity: str, step: float = _PARAMETER_STEP
-) -> tuple[Case, Case, float]:
-    """Two cases whose prices give vega, theta or rho as (second − first)/width, and that width."""
-    centre, scale = _parameter(model, option, quantity)
-    h = step * scale
-    values = (centre, centre + h) if 0 <= centre <= h else (centre - h, centre + h)
-    low, high = (_moved(model, option, quantity, value) for value in values)
-    width = values[1] - values[0]
-    return (high, low, width) if quantity == "theta" else (low, high, width)
-
-
 def _parameter(model: Model, option: Option, quantity: str) -> tuple[float, float]:
     """What a Greek varies, and the change in it over which the price changes shape."""
     clock = typical_clock(model.alpha, model.lam, option.maturity)
@@ -130,7 +117,7 @@ def _parameter(model: Model, option: Option, quantity: str) -> tuple[float, floa
     }[quantity]
 
 
-def _moved(model: Model, option: Option, quantity: str, value: float) -> Case:
+def _moved(model: Model, option: Option, quantity: str, value: float) -> tuple[Model, Option]:
     if quantity == "theta":
         return model, replace(option, maturity=value)
     return replace(model, sigma=value) if quantity == "vega" else replace(model, rate=value), option
