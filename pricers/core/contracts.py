@@ -2,9 +2,11 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
+from simulation.batches import Floats
 from simulation.checks import choice, clock_law, real
 
 KINDS = ("call", "put", "digital_call", "digital_put")
@@ -12,6 +14,8 @@ DOUBLE_BARRIER_TYPES = ("double-out", "double-in")
 BARRIER_TYPES = ("up-and-out", "down-and-out", "up-and-in", "down-and-in", *DOUBLE_BARRIER_TYPES)
 EXERCISES = ("european", "american")
 OPT_INS = ("american", "double-barrier")
+
+Spots = TypeVar("Spots", float, Floats)
 
 
 def settle(instance: object, **fields: object) -> None:
@@ -140,7 +144,7 @@ def warning_texts(warnings: object) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def accuracy_floor(spot: float, kind: str, quantity: str = "price") -> float:
+def accuracy_floor(spot: Spots, kind: str, quantity: str = "price") -> Spots:
     """The size below which errors are measured against this floor, not against the true value."""
     power = {"delta": 0, "gamma": -1}.get(quantity, 1) - kind.startswith("digital")
     return 1e-3 * spot**power

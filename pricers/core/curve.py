@@ -12,6 +12,7 @@ from simulation.checks import real
 
 SPOT_DERIVATIVES = ("price", "delta", "gamma")
 QUANTITIES = (*SPOT_DERIVATIVES, "vega", "theta", "rho")
+ROUNDING = 1e-12  # how far exp(log(level)) may lie from the level, relatively
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricers.core.contracts import Model, Option, Quote, accuracy_floor
-from pricers.core.curve import QUANTITIES, Curve, checked_spots
+from pricers.core.curve import QUANTITIES, ROUNDING, Curve, checked_spots
 from pricers.core.payoff import Payoff, breached, knocks_in, live_range, without_barrier
 from simulation.batches import Floats
 from simulation.checks import choice
@@ -79,10 +79,20 @@ def _untouched(
     model = spot_within(model, float(spots.min()), float(spots.max()))
     check_size(model, option)
     with np.errstate(all="ignore"):
-        curve = method(model, option, spots, quantity)
+        if option.kind.startswith("digital") and quantity in ("gamma", "theta"):
+            curve = replace(method(model, option, _snapped(spots, option), quantity), spots=spots)
+        else:
+            curve = method(model, option, spots, quantity)
     if quantity == "price" and curve.values.min() < 0:
         return replace(curve, values=np.maximum(curve.values, 0))
     return curve
+
+
+def _snapped(spots: Floats, option: Option) -> Floats:
+    """A digital's gamma and theta jump at the strike, where rounding must not choose the side."""
+    lower, upper = live_range(option)
+    on_strike = (abs(spots / option.strike - 1) <= ROUNDING) & (lower < option.strike < upper)
+    return np.where(on_strike, option.strike, spots)
 
 
 def check_size(model: Model, option: Option) -> None:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from pricers.core.bumping import bumped
 from pricers.core.contracts import Model, Option, Quote, require_covered
-from pricers.core.curve import QUANTITIES, SPOT_DERIVATIVES, Curve, checked_range
+from pricers.core.curve import QUANTITIES, ROUNDING, SPOT_DERIVATIVES, Curve, checked_range
 from pricers.core.edges import check_size, guarded_curve, spot_within
 from pricers.core.interface import Pricer
-from pricers.core.nodes import FEWEST_NODES, ROUNDING, reaches, read_nodes, sorted_nodes, within
+from pricers.core.nodes import FEWEST_NODES, reaches, read_nodes, sorted_nodes, within
 from pricers.core.payoff import knocks_in, live_range, without_barrier
 from simulation.batches import Floats
 from simulation.checks import choice

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricers.core.contracts import Model, Option
-from pricers.core.curve import SPOT_DERIVATIVES, Curve
+from pricers.core.curve import ROUNDING, SPOT_DERIVATIVES, Curve
 from pricers.core.payoff import knocks_in, live_range
 from simulation.batches import Floats
 
-ROUNDING = 1e-12  # how far exp(log(level)) may lie from the level, relatively
 FEWEST_NODES = 3
 _STENCIL, _FEWEST_BESIDE_A_BREAK = 6, 4
 
@@ -90,7 +89,7 @@ def interpolate(
         if min(below.sum(), above.sum()) < _FEWEST_BESIDE_A_BREAK:
             continue
         total, sides = np.zeros(spots.size), np.zeros(spots.size)
-        for side, here in ((below, spots <= level), (above, spots >= level)):
+        for side, here in ((below, within(spots, 0, level)), (above, within(spots, level, np.inf))):
             if here.any():
                 total[here] += interpolate(
                     nodes[side], values[side], spots[here], derivative, remaining, stencil

@@ -1,12 +1,11 @@
 """Every contract as cash and shares paid on an interval of the log return y = ln(Z/Z₀).
 
-The closed form, the transform and the tree differ only in how they value one such leg.
+The closed form, the tree and the sampled payoff differ only in how they value one such leg.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,35 @@ class Leg:
     shares: bool
     rate: float
     drift: float
+
+    def changes(self, sigma: float, tau: Floats, quantity: str) -> tuple[Any, Any, Any]:
+        """How vega, theta or rho changes rate·τ, drift·τ and σ²τ."""
+        if quantity == "vega":
+            return 0.0, (sigma if self.shares else -sigma) * tau, 2 * sigma * tau
+        if quantity == "rho":
+            return 0.0 if self.shares else tau, tau, 0.0
+        return -self.rate, -self.drift, -sigma * sigma
+
+
+class Mirror(NamedTuple):
+    """A level in which paths are reflected. One that is not `fixed` moves with the spot."""
+
+    sign: int
+    level: float
+    fixed: bool = True
+
+    def seen_from(self, x: Any) -> Any:
+        return self.level - x if self.fixed else self.level
+
+
+class Claim(NamedTuple):
+    """`amount` units of a leg, paid if y ends in (low, high) and has touched any `mirror`."""
+
+    amount: float
+    leg: Leg
+    low: float
+    high: float
+    mirror: Mirror | None = None
 
 
 @dataclass(frozen=True)
@@ -81,42 +109,33 @@ class Payoff:
         within = max(self.low, lower), min(self.high, upper)
         return within, (self.low, min(self.high, lower)), (max(self.low, upper), self.high)
 
-    def mirrors(self, crossings: int) -> list[tuple[int, float]]:
-        """Signs and levels of the reflections that count each path that touches a barrier once.
+    def mirrors(self, crossings: int) -> list[Mirror]:
+        """The signed reflections that count each path that touches a barrier once.
 
         Between two barriers, each further pair corrects for paths that cross the corridor again.
         """
-        lower, upper = self.corridor
         if self.upper_barrier is None:
-            return [] if self.barrier is None else [(1, self.barrier)]
-        width, mirrors = upper - lower, []
+            return [] if self.barrier is None else [Mirror(1, self.barrier)]
+        lower, upper = self.corridor
+        mirrors = []
         for n in range(crossings + 1):
-            beyond = (n + 1) // 2 * width
-            levels = (-beyond, beyond) if n % 2 else (lower - beyond, upper + beyond)
-            mirrors += [((-1) ** n, level) for level in levels]
+            beyond = (n + 1) // 2 * (upper - lower)
+            if n % 2:
+                mirrors += [Mirror(-1, -beyond, fixed=False), Mirror(-1, beyond, fixed=False)]
+            else:
+                mirrors += [Mirror(1, lower - beyond), Mirror(1, upper + beyond)]
         return mirrors
 
-    def terms(
-        self,
-        ends_in: Callable[[Leg, float, float], Any],
-        touches: Callable[[Leg, float, float, float], Any],
-        crossings: int = 0,
-    ) -> list[Any]:
-        """The terms that sum to the price, by the reflection principle.
-
-        `ends_in(leg, low, high)` values one unit paid if y ends in the interval, and
-        `touches(leg, low, high, barrier)` one paid if it ends there having touched the barrier.
-        """
+    def claims(self, crossings: int) -> list[Claim]:
+        """The claims whose values sum to the price, by the reflection principle."""
         near, *far = self.split()
-        terms = []
+        direct = [(low, high) for low, high in (far if self.knock_in else [near]) if low < high]
+        mirrors = self.mirrors(crossings) if near[0] < near[1] else []
+        sign, claims = 1 if self.knock_in else -1, []
         for leg in self.legs:
-            for low, high in far if self.knock_in else [near]:
-                if low < high:
-                    terms.append(leg.amount * ends_in(leg, low, high))
-            for sign, level in self.mirrors(crossings) if near[0] < near[1] else ():
-                sign = sign if self.knock_in else -sign
-                terms.append(sign * leg.amount * touches(leg, *near, level))
-        return terms
+            claims += [Claim(leg.amount, leg, low, high) for low, high in direct]
+            claims += [Claim(sign * m.sign * leg.amount, leg, *near, m) for m in mirrors]
+        return claims
 
     def at(self, y: Floats) -> Floats:
         """The payoff with the barrier ignored."""

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from pricers.core.contracts import Model
-from pricers.core.payoff import Leg, Payoff
-from simulation.transform import Complexes, psi, psi_inverse
+from pricers.core.payoff import Leg
+from simulation.transform import psi, psi_inverse
 
 
 def decay_rates(drift: float, variance: float, p: Any) -> tuple[Any, Any, Any]:
@@ -20,27 +20,6 @@ def decay_rates(drift: float, variance: float, p: Any) -> tuple[Any, Any, Any]:
     total = q + abs(drift)
     along, against = 2 * p / total, total / variance
     return (q, along, against) if drift > 0 else (q, against, along)
-
-
-def transform_terms(payoff: Payoff, sigma: float, p: Complexes) -> list[Complexes]:
-    """Terms that sum to the Laplace transform of the classical price at p."""
-    variance = max(sigma, 1e-100) ** 2
-    rates = {leg: decay_rates(leg.drift, variance, p + leg.rate) for leg in payoff.legs}
-
-    def ends_in(leg: Leg, low: float, high: float, exponent: Any = 0) -> Any:
-        q, u, v = rates[leg]
-        total = 0
-        for decay, near, far in ((u, max(low, 0), high), (v, max(-high, 0), -low)):
-            if near < far:
-                part = 1 if far == np.inf else -np.expm1(-decay * (far - near))
-                total += np.exp(exponent - decay * near) * part / decay
-        return total / q
-
-    def touches(leg: Leg, low: float, high: float, barrier: float) -> Any:
-        decay = rates[leg][1 if barrier > 0 else 2]
-        return ends_in(leg, low - barrier, high - barrier, -decay * abs(barrier))
-
-    return payoff.terms(ends_in, touches)
 
 
 _S = 2.0 ** np.arange(-1, 7.5, 0.5)

@@ -132,8 +132,13 @@ def _binomial(model: Model, option: Option, tau: Floats, n: Floats) -> Floats:
         log_mass = m * np.log(p / (1 - p)) + np.log(mass(p, low, high, m))
         return np.exp(np.minimum(log_mass, 0) - leg.rate * tau)
 
+    total = np.zeros_like(tau)
     with np.errstate(divide="ignore"):
-        return np.maximum(sum(payoff.terms(ends_in, touches), np.zeros_like(tau)), 0)
+        for amount, leg, low, high, mirror in payoff.claims(0):
+            total += amount * (
+                touches(leg, low, high, mirror.level) if mirror else ends_in(leg, low, high)
+            )
+    return np.maximum(total, 0)
 
 
 def _at_least(ups: Floats, n: Floats, p: Floats) -> Floats:

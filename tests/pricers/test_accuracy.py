@@ -20,10 +20,11 @@ from pricers import (
     expected_discount,
     rescale,
 )
-from pricers.core.contracts import BARRIER_TYPES, KINDS
+from pricers.core.contracts import KINDS
 from pricers.sampling.crr import tree_prices
-from pricers.transform.laplace import invert
+from pricers.transform.european import invert
 
+BARRIER_TYPES = ("up-and-out", "down-and-out", "up-and-in", "down-and-in")
 CONTRACTS = [Option(kind, 100, 0.8) for kind in KINDS] + [
     Option(kind, strike, 0.8, 120 if side.startswith("up") else 85, side)
     for kind in KINDS
