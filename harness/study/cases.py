@@ -1,84 +1,109 @@
 """A study's cases: its rows, each times the lists in its `model` and `option` tables."""
 
+import gc
+import hashlib
 import itertools
-import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from harness.study import text
-from harness.study.cases_csv import Row, read_cases
+from harness.study import dates, filling, terms, text
 from harness.study.fields import CASE_FIELDS, MODEL_FIELDS, OPTION_FIELDS, WORD_FIELDS, Case
-from harness.study.text import FIELD_NAMES
+from harness.study.names import FIELD_NAMES
+from harness.study.rows import ABSENT, Rows
+from harness.study.sheets.frame import is_frame, read_frame
+from harness.study.sheets.hints import Hints
+from harness.study.sheets.reader import read_file, rows_of
 from pricers import Model, Option
 from pricers.core.messages import suggest
 
-_REQUIRED = ("spot", "rate", "sigma", "kind", "strike", "maturity")
-_USUAL_UP_TO = {"sigma": 5, "rate": 1.5, "dividend": 1.5, "maturity": 1000}
+MAX_LISTED = 5_000_000
+_UNUSUAL = {"sigma": 5.001, "rate": 1.501, "dividend": 1.501, "maturity": 30}
+_NO_HINTS = Hints()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CaseGrid:
     """Cases that can be counted before they are built."""
 
-    rows: list[Row]
+    rows: Rows
     tables: dict[str, list[Any]]
-    ignored_columns: list[str]
+    fingerprint: object = None  # of a file and all that its reading depends on
 
     @classmethod
-    def of(cls, cases: Any, model: Any, option: Any, folder: Path) -> "CaseGrid":
-        tables = _table("model", model, MODEL_FIELDS) | _table("option", option, OPTION_FIELDS)
-        if cases is None:
-            return cls([Row({})], tables, [])
-        if isinstance(cases, (str, os.PathLike)):
-            rows, ignored = read_cases(locate(folder, os.fspath(cases)))
-            return cls(rows, tables, ignored)
-        rows = [_row(case, f"case {n}") for n, case in enumerate(listed("cases", cases), start=1)]
-        return cls(rows, tables, [])
+    def of(
+        cls,
+        cases: Any,
+        model: Any,
+        option: Any,
+        folder: Path,
+        hints: Hints = _NO_HINTS,
+        spot: float | None = None,
+        earlier: "CaseGrid | None" = None,
+    ) -> "CaseGrid":
+        """`spot` is for cases with none. An `earlier` grid is reused if its file is unchanged."""
+        tables = _table("model", model, MODEL_FIELDS, hints)
+        tables |= _table("option", option, OPTION_FIELDS, hints)
+        if spot is not None:
+            tables.setdefault("spot", [spot])
+        with _collector_paused():
+            if is_frame(cases):
+                return cls(rows_of(read_frame(cases), tables, hints), tables)
+            if not isinstance(cases, (str, os.PathLike)):
+                return cls(_written_rows(cases, hints), tables)
+            path = locate(folder, os.fspath(cases))
+            data = text.read_bytes(path)
+            fingerprint = path, hashlib.sha256(data).digest(), repr(tables), hints
+            if earlier and earlier.fingerprint == fingerprint:
+                return earlier
+            return cls(rows_of(read_file(path, data, hints), tables, hints), tables, fingerprint)
 
     def count(self) -> int:
-        return sum(math.prod(map(len, self._filling(row).values())) for row in self.rows)
+        return self._count
 
     def build(self) -> list[Case]:
         """The distinct cases, in order."""
-        cases: dict[Case, None] = {}
-        for row in self.rows:
-            filling = self._filling(row)
-            needed = (*_REQUIRED, *(field for field in row.blank if field != "dividend"))
-            for field in needed:
-                if field not in filling and field not in row.values:
-                    table = "model" if field in MODEL_FIELDS else "option"
-                    raise _at(row, field, f"{field} is missing; give it in [{table}] or in a case")
-            for values in itertools.product(*filling.values()):
-                fields = row.values | dict(zip(filling, values, strict=True))
-                try:
-                    model = Model(**{k: v for k, v in fields.items() if k in MODEL_FIELDS})
-                    option = Option(**{k: v for k, v in fields.items() if k in OPTION_FIELDS})
-                except ValueError as error:
-                    field = str(error).split()[0]
-                    raise (error if field in filling else _at(row, field, str(error))) from None
-                cases[model, option] = None
-        return list(cases)
+        return list(self._built[0])
+
+    @cached_property
+    def origins(self) -> dict[str, list[str]]:
+        """For each case, the numbers and labels of the rows that gave it."""
+        columns: dict[str, Any] = {"case_row": self.rows.numbers, "case_label": self.rows.labels}
+        return {
+            name: [_joined(column, rows) for rows in self._built[1]]
+            for name, column in columns.items()
+            if column is not None
+        }
 
     def notes(self, cases: list[Case]) -> Iterator[str]:
-        """What was read in a way that its author may not have meant."""
-        if self.ignored_columns:
-            yield f"ignored columns of the cases file: {', '.join(self.ignored_columns)}"
+        """How the cases were read, and what their author may not have meant."""
+        yield from self.rows.notes
+        types = {*self.rows.values.get("barrier_type", []), *self.tables.get("barrier_type", [])}
+        if types.intersection(terms.UNDIRECTED):
+            yield "a knock-out or knock-in is double with two levels, up with one above the spot"
         if repeated := self.count() - len(cases):
             yield f"left out {repeated:,} of the cases as repeats; case numbers count the rest"
-        for field, usual in _USUAL_UP_TO.items():
-            values = (getattr(case[field in OPTION_FIELDS], field) for case in cases)
-            if abs(size := max(values, key=abs)) > usual:
+        for field, unusual in _UNUSUAL.items():
+            values = map(attrgetter(field), (case[field in OPTION_FIELDS] for case in cases))
+            if abs(size := max(values, key=abs)) >= unusual:
                 unit = "years" if field == "maturity" else "a fraction, so 5% is 0.05"
-                yield f"{field}={size:g} is unusually large; it is read as {unit}"
+                advice = f"; {self.rows.advice[field]}" if field in self.rows.advice else ""
+                yield f"{field}={size:g} is unusually large; it is read as {unit}{advice}"
 
-    def _filling(self, row: Row) -> dict[str, list[Any]]:
-        given = set(row.values)
-        if row.values.get("barrier", 0) is None:  # a row with no barrier takes no barrier type
-            given.add("barrier_type")
-        return {field: values for field, values in self.tables.items() if field not in given}
+    @cached_property
+    def _count(self) -> int:
+        return filling.count(self.rows, self.tables)
+
+    @cached_property
+    def _built(self) -> tuple[list[Case], list[list[int]]]:
+        with _collector_paused():
+            return filling.build(self.rows, self.tables)
 
 
 def locate(folder: Path, name: str) -> Path:
@@ -90,9 +115,11 @@ def locate(folder: Path, name: str) -> Path:
 def listed(name: str, value: Any) -> list[Any]:
     """A non-empty list, from a list or from its only item."""
     many = isinstance(value, Iterable) and not isinstance(value, (str, bytes, Mapping))
-    items = list(value) if many else [value]
+    items = list(itertools.islice(value, MAX_LISTED + 1)) if many else [value]
     if not items:
         raise ValueError(f"{name} is an empty list")
+    if len(items) > MAX_LISTED:
+        raise ValueError(f"{name} is over the limit of {MAX_LISTED:,} values")
     return items
 
 
@@ -100,15 +127,31 @@ def numeric(name: str, value: Any) -> Any:
     """The number that a string spells. Anything else is left for the field's own check."""
     try:
         return text.number(value, None) if isinstance(value, str) else value
+    except text.UnknownMark as error:
+        raise ValueError(f"{name}: {error}; write it with no quotes and no comma") from None
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
 
-def _at(row: Row, field: str, message: str) -> ValueError:
-    return ValueError(f"{row.where(field)}: {message}" if row.place else message)
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Searching a million new objects for cycles, again and again, would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
-def _table(name: str, table: Any, fields: tuple[str, ...]) -> dict[str, list[Any]]:
+def _joined(column: list[Any], rows: list[int]) -> str:
+    if len(rows) == 1:
+        return str(column[rows[0]])
+    return "; ".join(filter(None, dict.fromkeys(str(column[row]) for row in rows)))
+
+
+def _table(name: str, table: Any, fields: tuple[str, ...], hints: Hints) -> dict[str, list[Any]]:
     if isinstance(table, (Model, Option)):
         table = vars(table)
     if not isinstance(table, Mapping):
@@ -123,23 +166,52 @@ def _table(name: str, table: Any, fields: tuple[str, ...]) -> dict[str, list[Any
             raise ValueError(f"{key!r} belongs in [{other}], not in [{name}]")
         if field in found:
             raise ValueError(f"[{name}] gives {field} twice, once as {key!r}")
-        found[field] = [_value(field, value) for value in listed(str(key), values)]
+        found[field] = [_value(field, value, hints) for value in listed(str(key), values)]
     return found
 
 
-def _value(field: str, value: Any) -> Any:
+def _value(field: str, value: Any, hints: Hints) -> Any:
+    if isinstance(value, bool) or not isinstance(value, Hashable):
+        what = "a word" if field in WORD_FIELDS else "a number"
+        raise ValueError(f"{field} must be {what}, got {value!r:.60}")
     if field in WORD_FIELDS:
-        return text.word(field, value) if isinstance(value, str) else value
+        return terms.word(field, value) if isinstance(value, str) else value
+    if field == "maturity" and isinstance(value, (str, date)):
+        return _maturity(value, hints)
     return numeric(field, value)
 
 
-def _row(case: Any, place: str) -> Row:
+def _maturity(value: str | date, hints: Hints) -> Any:
+    if isinstance(value, str) and not dates.readings(value):
+        years = dates.span(value)
+        return numeric("maturity", value) if years is None else years
+    start, end = hints.valuation_date, dates.one_date("maturity", value, hints.date_order)
+    if start is None:
+        raise ValueError(f"maturity: a date needs a line such as valuation_date = {end.year}-01-01")
+    if end < start:
+        raise ValueError(f"maturity: the expiry {end} is before the valuation date {start}")
+    return dates.years_between(start, end)
+
+
+def _written_rows(cases: Any, hints: Hints) -> Rows:
+    """The cases that a study lists itself. With none, its tables give everything."""
+    for key in ("columns", "percent"):
+        if getattr(hints, key):
+            raise ValueError(f"{key}: this is for cases from a file or a DataFrame")
+    if cases is None:
+        return Rows(1, {}, lambda row, field: "")
+    rows = [_row(case, f"case {n}", hints) for n, case in enumerate(listed("cases", cases), 1)]
+    values = {field: [row.get(field, ABSENT) for row in rows] for field in CASE_FIELDS}
+    return Rows(len(rows), values, lambda row, field: f"case {row + 1}")
+
+
+def _row(case: Any, place: str, hints: Hints) -> dict[str, Any]:
     if isinstance(case, (tuple, list)) and list(map(type, case)) == [Model, Option]:
-        return Row(vars(case[0]) | vars(case[1]), place)
+        return vars(case[0]) | vars(case[1])
     if not isinstance(case, Mapping):
         raise ValueError(f"{place} must be a (Model, Option) pair or a table, got {case!r}")
-    fields = _table(place, case, CASE_FIELDS)
+    fields = _table(place, case, CASE_FIELDS, hints)
     for field, values in fields.items():
         if len(values) > 1:
             raise ValueError(f"{place}: {field} must be one value; lists go in [model] or [option]")
-    return Row({field: values[0] for field, values in fields.items()}, place)
+    return {field: values[0] for field, values in fields.items()}

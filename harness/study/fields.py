@@ -11,3 +11,4 @@ OPTION_FIELDS = tuple(field.name for field in fields(Option))
 CASE_FIELDS = MODEL_FIELDS + OPTION_FIELDS
 WORD_FIELDS = ("kind", "barrier_type", "exercise")
 DEFAULTS = {f.name: f.default for f in fields(Model) + fields(Option) if f.default is not MISSING}
+REQUIRED = tuple(name for name in CASE_FIELDS if name not in DEFAULTS)

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from harness.study.cases import CaseGrid, listed, numeric
 from harness.study.entries import Entry, entries, entry
 from harness.study.fields import Case
+from harness.study.sheets.hints import Hints
 from harness.study.spots import Spots
 from pricers import Model, Option, rescale
 from pricers.core.contracts import settle
@@ -24,15 +26,16 @@ class Study:
     """A study, with the keys of a study file. It is checked when made.
 
     `pricers` holds names, `Pricer` objects or tables of `use`, `label` and options; a dictionary
-    from labels to any of these works too. `cases` is a CSV's path, or a list of `(Model, Option)`
-    pairs or of tables. Paths are relative to `folder`.
+    from labels to any of these works too. `cases` is the path of a CSV file or a workbook, a
+    DataFrame, or a list of `(Model, Option)` pairs or of tables. The keys from `valuation_date` to
+    `decimal_mark` say how to read them. Paths are relative to `folder`.
     """
 
     name: str = "study"
     pricers: Sequence[Any] | Mapping[str, Any] = ()
     model: Mapping[str, Any] | Model = field(default_factory=dict)
     option: Mapping[str, Any] | Option = field(default_factory=dict)
-    cases: str | Path | Sequence[Any] | None = None
+    cases: Any = None
     reference: Any = "laplace"
     seed: int = 0
     repeats: int | None = None
@@ -44,6 +47,13 @@ class Study:
     quantities: Sequence[str] = ("price",)
     spots: Sequence[float] | Mapping[str, float] | None = None
     memory: bool = False
+    valuation_date: date | str | None = None
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    percent: Sequence[str] = ()
+    skip_incomplete: bool = False
+    sheet: str | None = None
+    date_order: str | None = None
+    decimal_mark: str | None = None
     folder: str | Path = "."
 
     def __post_init__(self) -> None:
@@ -74,6 +84,9 @@ class Study:
             )
         contents(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_grid"}
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -95,9 +108,9 @@ def contents(study: Study) -> Contents:
     repeats = study.repeats or (5 if searched else 1)
     budgets = () if searched else tuple(study.budgets or (1.0,))
     spots = Spots.of(study.spots)
-    grid = CaseGrid.of(study.cases, study.model, study.option, folder)
-    if spots.middle:
-        grid.tables.setdefault("spot", [spots.middle])
+    hints, earlier = Hints.of(vars(study)), vars(study).get("_grid")
+    grid = CaseGrid.of(study.cases, study.model, study.option, folder, hints, spots.middle, earlier)
+    settle(study, _grid=grid)  # so that a run does not read a large file a second time
     pricers = entries(study.pricers, folder)
     per_problem = sum(
         (repeats if e.pricer.stochastic else 1)
@@ -109,15 +122,22 @@ def contents(study: Study) -> Contents:
         raise ValueError(f"the study has {count:,} cells, over the limit of {MAX_CELLS:,}")
     cases = grid.build()
     for beta in {min(study.betas), max(study.betas)} - {1}:
-        try:
-            for model, option in cases:
-                scaled, timed = rescale(model, option, beta)
-                if (model.lam and not scaled.lam) or (option.maturity and not timed.maturity):
-                    raise ValueError("a value underflows")
-        except (ValueError, ArithmeticError) as error:
-            raise ValueError(f"beta={beta:g} rescales a case out of range: {error}") from None
-    reference = entry(study.reference, folder)
-    return Contents(pricers, reference, cases, repeats, budgets, spots, list(grid.notes(cases)), {})
+        _check_rescaling(cases, beta)
+    reference, notes = entry(study.reference, folder), list(grid.notes(cases))
+    return Contents(pricers, reference, cases, repeats, budgets, spots, notes, grid.origins)
+
+
+def _check_rescaling(cases: list[Case], beta: float) -> None:
+    try:
+        for model, option in cases:
+            sizes = beta, model.rate, model.dividend, model.sigma, model.lam, option.maturity
+            if all(1e-150 < abs(size) < 1e150 for size in sizes if size):
+                continue  # no product of two of these leaves the floats
+            scaled, timed = rescale(model, option, beta)
+            if (model.lam and not scaled.lam) or (option.maturity and not timed.maturity):
+                raise ValueError("a value underflows")
+    except (ValueError, ArithmeticError) as error:
+        raise ValueError(f"beta={beta:g} rescales a case out of range: {error}") from None
 
 
 def _quantities(given: Any) -> tuple[str, ...]:

@@ -8,15 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from harness.study import text
+from harness.study.names import FIELD_NAMES
+from harness.study.sheets.hints import Hints
 from harness.study.spec import Study
 from pricers.core.messages import suggest
+from pricers.plugins.registry import BUILT_IN
 
+MAX_DEPTH = 32
 _BUILT_IN = Path(__file__).parent.parent / "studies"
 _KEYS = {text.squeeze(f.name): f.name for f in fields(Study) if f.name != "folder"}
+_HINTS = {text.squeeze(f.name) for f in fields(Hints)}
 # Strings and comments are matched first, so that nothing inside them is touched.
 _TOKENS = re.compile(
     r'''(?P<kept>""".*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
-    r"|(?P<quoted>[+-]?[\d.]+ ?%|\w*[^\W\x00-\x7f]\w*(?=\s*=))"
+    r"|(?P<quoted>(?<![\d.])[+-]?[\d.]++ ?%|\b(?a:\w)*+[^\W\x00-\x7f]\w*+(?=\s*=))"
     r"|(?P<space>[\xa0\u200b\u202f])",
     re.DOTALL,
 )
@@ -37,16 +42,17 @@ def study_path(study: str | os.PathLike[str]) -> Path:
 
 
 def read_study(path: Path) -> Study:
-    source = text.read_text(path)
+    source = text.decode(path, text.read_bytes(path))
+    _check_depth(path, source)
     try:
         table = tomllib.loads(_TOKENS.sub(_as_toml, source))
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"at line (\d+)", str(error))
-        shown = f": {source.splitlines()[int(line[1]) - 1].strip()[:80]}" if line else ""
+        shown = ": " + source.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
         raise ValueError(f"{path} is not valid TOML. {error}{shown}") from None
     keys: dict[str, Any] = {}
     try:
-        for key, value in table.items():
+        for key, value in [*_strayed_hints(table), *table.items()]:
             name = _KEYS.get(text.squeeze(key))
             if name is None:
                 raise ValueError(f"unknown key {key!r}{suggest(key, _KEYS.values())}")
@@ -56,6 +62,32 @@ def read_study(path: Path) -> Study:
         return Study(**{"name": path.stem, **keys, "folder": path.parent})
     except ValueError as error:
         raise ValueError(f"{path}{_line_of(source, str(error))}: {error}") from None
+
+
+def _check_depth(path: Path, source: str) -> None:
+    """The parser recurses into brackets, and takes quadratic time over a dotted key."""
+    bare = _TOKENS.sub(lambda token: "x" + "\n" * token[0].count("\n"), source)
+    depth = 0
+    for mark in re.finditer(rf"[][{{}}]|(?:\.[\w \t-]++){{{MAX_DEPTH}}}", bare):
+        depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(mark[0], MAX_DEPTH + 1)
+        if depth > MAX_DEPTH:
+            line = bare.count("\n", 0, mark.start()) + 1
+            raise ValueError(f"{path}, line {line}: nested over the limit of {MAX_DEPTH} levels")
+
+
+def _strayed_hints(study: dict[str, Any]) -> list[tuple[str, Any]]:
+    """Take out the hints that were added at the file's end, and so fell into its last table.
+
+    A plug-in's table is left alone, since the plug-in may have an option of that name.
+    """
+    found = []
+    for name, value in study.items():
+        for table in value if isinstance(value, list) else [value]:
+            if not isinstance(table, dict):
+                continue
+            if text.squeeze(name) in ("model", "option") or str(table.get("use")) in BUILT_IN:
+                found += [(k, table.pop(k)) for k in list(table) if text.squeeze(k) in _HINTS]
+    return found
 
 
 def _as_toml(match: re.Match[str]) -> str:
@@ -73,7 +105,7 @@ def _line_of(source: str, message: str) -> str:
         f", line {number}, column {setting.start(1) + 1}"
         for number, line in enumerate(source.split("\n"), start=1)
         if (setting := re.match(r"\s*(\w+)\s*=", line))
-        and key in (name := text.squeeze(setting[1]), text.FIELD_NAMES.get(name))
+        and key in (name := text.squeeze(setting[1]), FIELD_NAMES.get(name))
         and key
     ]
     return places[0] if len(places) == 1 else ""

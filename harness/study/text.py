@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it: encodings, spellings of names, forms of numbers."""
+"""Text as editors and spreadsheets save it: encodings, padding and forms of numbers."""
 
 import codecs
 import re
@@ -6,37 +6,31 @@ import unicodedata
 from decimal import Decimal
 from pathlib import Path
 
-from harness.study.fields import CASE_FIELDS
-
-_OTHER_NAMES = {
-    "spot": "s s0 z0 spotprice underlying underlyingprice stockprice",
-    "rate": "r interest interestrate riskfreerate",
-    "sigma": "σ vol volatility iv impliedvol impliedvolatility",
-    "alpha": "α",
-    "lam": "λ lambda",
-    "dividend": "δ q div dividends dividendyield dividendrate",
-    "kind": "type optiontype callput",
-    "strike": "k strikeprice",
-    "maturity": "t expiry timetomaturity",
-    "barrier": "h barrierlevel",
-    "barrier_type": "barriertype barrierkind",
-}
-FIELD_NAMES = {name: field for field, names in _OTHER_NAMES.items() for name in names.split()}
-FIELD_NAMES.update({field.replace("_", ""): field for field in CASE_FIELDS})
-
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
-_GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
-_NO_VALUE = ("", "none", "na", "n/a", "#n/a", "null", "-", "nan")
+MAX_MEGABYTES = 128
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,4})?", re.IGNORECASE)
+_GROUPED = r"[+-]?[1-9](?:\d{{0,2}}(?:{0}\d{{3}})+|\d?(?:{0}\d\d)+{0}\d{{3}})"  # or in lakhs
+_NO_VALUE = {"", "none", "na", "n/a", "#n/a", "null", "-", "--", "---", "nan", "<empty>", "<na>"}
 
 
-def read_text(path: Path) -> str:
-    """The file's text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+class UnknownMark(ValueError):
+    """A number such as `1,250`, which only the decimal mark can decide."""
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(MAX_MEGABYTES * 10**6 + 1)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is a workbook or an archive, not text; save the sheet as CSV")
+    if len(data) > MAX_MEGABYTES * 10**6:
+        raise ValueError(f"{path} is over the limit of {MAX_MEGABYTES} MB for a file")
+    return data
+
+
+def decode(path: Path, data: bytes) -> str:
+    """The file's text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise ValueError(f"{path} is a workbook or an archive, not text")
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -49,11 +43,14 @@ def read_text(path: Path) -> str:
         text = _western(data) if encoding == "utf-8" else data.decode(encoding)
     except UnicodeDecodeError:
         raise ValueError(f"cannot tell the encoding of {path}; save it as UTF-8") from None
-    return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return re.sub("(?<!\r)\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def _western(data: bytes) -> str:
     """UTF-8, and Windows-1252 for the bytes that are not. One stray byte must not garble a `λ`."""
+    if data.isascii():
+        return data.decode()
     return re.sub(
         "[\udc80-\udcff]+",
         lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"),
@@ -74,20 +71,6 @@ def squeeze(name: str) -> str:
     return re.sub(r"[\s_\-/.]", "", tidy(name).casefold())
 
 
-def word(field: str, text: str) -> str | None:
-    """A kind or barrier type in its standard spelling; `None` where there is no barrier."""
-    parts = re.split(r"[\s_\-&]+", tidy(text).casefold())
-    if field == "kind":
-        return {"c": "call", "p": "put"}.get("_".join(parts), "_".join(parts))
-    if field == "exercise":
-        return "_".join(parts)
-    if is_blank(text):
-        return None
-    if parts[0] == "double":
-        return "-".join(parts)
-    return f"{parts[0]}-and-{parts[1]}" if len(parts) == 2 else "-".join(parts)
-
-
 def is_blank(text: str) -> bool:
     return tidy(text).casefold() in _NO_VALUE
 
@@ -96,39 +79,37 @@ def decimal_mark(text: str) -> str | None:
     """The decimal mark that this number proves its file to use, if it proves one."""
     digits = _bare(text).removesuffix("%")
     marks = re.findall("[.,]", digits)
-    if not marks or re.fullmatch(_GROUPED % re.escape(marks[0]), digits):
+    if not marks or re.fullmatch(_GROUPED.format(re.escape(marks[0])), digits):
         return None
     return str(marks[-1])
 
 
-def number(text: str, mark: str | None = ".") -> float:
+def number(text: str, mark: str | None = ".", declared: bool = False) -> float:
     """A number such as `5%`, `0,05` or `1,250.5`.
 
     `mark` is the file's decimal mark, which decides `1,250`; `None` if the file does not show it.
+    Among decimal commas `1.250` may still be a stray fraction, unless the mark is `declared`.
     """
     digits = _bare(text)
     percent = digits.endswith("%")
     digits = digits.removesuffix("%")
     own = decimal_mark(text)
     if own is None and (found := re.findall("[.,]", digits)):
-        if len(found) > 1 or (found[0], mark) == (",", "."):
+        if len(found) > 1 or (found[0] != mark and (mark == "." or declared)):
             own = "." if found[0] == "," else ","
         elif found[0] == mark or (found[0], mark) == (".", None):
             own = found[0]
         else:
-            raise ValueError(
-                f"{text.strip()!r} may be a fraction or a number of thousands; write it without "
-                "a thousands separator, and with the file's decimal mark"
-            )
+            raise UnknownMark(f"{text.strip()!r} may be a fraction or a number of thousands")
     whole, point, fraction = digits.rpartition(own) if own and own in digits else (digits, "", "")
-    if re.fullmatch(_GROUPED % ("[.]" if own == "," else ","), whole):
+    if re.fullmatch(_GROUPED.format("[.]" if own == "," else ","), whole):
         whole = re.sub("[.,]", "", whole)
     digits = f"{whole}{point and '.'}{fraction}"
     if not _PLAIN.fullmatch(digits):
-        raise ValueError(f"{text.strip()!r} is not a number")
+        raise ValueError(f"{text.strip()[:60]!r} is not a number")
     return float(Decimal(digits).scaleb(-2 * percent))  # so that 7.3% is exactly 0.073
 
 
 def _bare(text: str) -> str:
-    text = re.sub(r"^([+-]?)[$€£']\s*|\s*[$€£]$|\s+(?=%)", r"\1", tidy(text))
+    text = re.sub(r"^([+-]?)[$€£₹¥']\s*|\s*[$€£₹¥]$|\s+(?=%)", r"\1", tidy(text))
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)

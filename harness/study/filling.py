@@ -1,0 +1,106 @@
+"""Rows times the lists in a study's tables, as checked and distinct cases."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from harness.study.fields import CASE_FIELDS, DEFAULTS, MODEL_FIELDS, REQUIRED, Case
+from harness.study.rows import ABSENT, Rows
+from harness.study.terms import UNDIRECTED, directed
+from pricers import Model, Option
+from simulation.checks import real
+
+Tables = Mapping[str, list[Any]]
+Values = tuple[Any, ...]  # in the order of CASE_FIELDS
+_SPLIT = len(MODEL_FIELDS)
+_TYPE, _UPPER = CASE_FIELDS.index("barrier_type"), CASE_FIELDS.index("upper_barrier")
+
+
+def count(rows: Rows, tables: Tables) -> int:
+    sweeps = {name: len(values) for name, values in tables.items() if len(values) > 1}
+    columns = _columns(rows, tables)
+    sizes = ([size if v is ABSENT else 1 for v in columns[name]] for name, size in sweeps.items())
+    return sum(map(math.prod, zip(*sizes, strict=True))) if sweeps else rows.count
+
+
+def build(rows: Rows, tables: Tables) -> tuple[list[Case], list[list[int]]]:
+    """The distinct cases in order, and for each the rows that gave it."""
+    models: dict[Values, Model] = {}
+    options: dict[Values, Option] = {}
+    cases: list[Case] = []
+    givers: dict[Values, list[int]] = {}
+    for row, values in _combinations(rows, tables):
+        try:
+            if values[_TYPE] in UNDIRECTED or values[_UPPER] is not None:
+                values = _with_barrier_settled(values)
+            if seen := givers.get(values):
+                seen += [row] * (seen[-1] != row)
+                continue
+            first, second = values[:_SPLIT], values[_SPLIT:]
+            model = models.get(first) or models.setdefault(first, Model(*first))
+            option = options.get(second) or options.setdefault(second, Option(*second))
+        except ValueError as error:
+            name = str(error).split()[0]
+            own = name in rows.values and rows.values[name][row] is not ABSENT
+            raise (
+                _at(rows, row, name, str(error)) if own or name not in tables else error
+            ) from None
+        givers[values] = [row]
+        cases.append((model, option))
+    return cases, list(givers.values())
+
+
+def _columns(rows: Rows, tables: Tables) -> dict[str, list[Any]]:
+    """Each field for every row. It stays `ABSENT` where the tables have a list, or nothing."""
+    columns = {name: rows.values.get(name) or [ABSENT] * rows.count for name in CASE_FIELDS}
+    if None in columns["barrier"]:  # a row with no barrier takes no barrier from the tables
+        levels = zip(columns["barrier"], columns["upper_barrier"], strict=True)
+        plain = [low is None and high in (None, ABSENT) for low, high in levels]
+        for name in ("barrier_type", "upper_barrier"):
+            pairs = zip(columns[name], plain, strict=True)
+            columns[name] = [None if is_plain and v is ABSENT else v for v, is_plain in pairs]
+    for name, column in columns.items():
+        given = tables.get(name, [DEFAULTS.get(name, ABSENT)])
+        if len(given) == 1:
+            columns[name] = [given[0] if value is ABSENT else value for value in column]
+    return columns
+
+
+def _combinations(rows: Rows, tables: Tables) -> Iterator[tuple[int, Values]]:
+    columns = _columns(rows, tables)
+    for name in REQUIRED:
+        if name not in tables and ABSENT in columns[name]:
+            table = "model" if name in MODEL_FIELDS else "option"
+            message = f"{name} is missing; give it in [{table}] or in a case"
+            raise _at(rows, columns[name].index(ABSENT), name, message)
+    sweeps = {CASE_FIELDS.index(name): many for name, many in tables.items() if len(many) > 1}
+    for row, values in enumerate(zip(*columns.values(), strict=True)):
+        if not sweeps:
+            yield row, values
+            continue
+        swept, filled = [place for place in sweeps if values[place] is ABSENT], list(values)
+        for choices in itertools.product(*(sweeps[place] for place in swept)):
+            for place, value in zip(swept, choices, strict=True):
+                filled[place] = value
+            yield row, tuple(filled)
+
+
+def _with_barrier_settled(values: Values) -> Values:
+    """A knock-out gets its direction, and an upper barrier on its own becomes the barrier."""
+    case = dict(zip(CASE_FIELDS, values, strict=True))
+    low, high = (
+        None if case[name] is None else real(name, case[name], 0, above=True)
+        for name in ("barrier", "upper_barrier")
+    )
+    if case["barrier_type"] in UNDIRECTED:
+        spot = real("spot", case["spot"], 0, above=True)
+        case["barrier_type"] = directed(case["barrier_type"], spot, low, high)
+    if low is None and str(case["barrier_type"]).startswith("up-"):
+        case["barrier"], case["upper_barrier"] = high, None
+    return tuple(case.values())
+
+
+def _at(rows: Rows, row: int, name: str, message: str) -> ValueError:
+    place = rows.where(row, name)
+    return ValueError(f"{place}: {message}" if place else message)

@@ -1,0 +1,1 @@
+"""Reading cases from a CSV file, a workbook or a DataFrame, as it was saved."""

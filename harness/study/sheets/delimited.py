@@ -1,0 +1,74 @@
+"""A CSV file as a sheet, whatever its separator and whatever stands above its header."""
+
+import csv
+from dataclasses import replace
+from pathlib import Path
+
+from harness.study import text
+from harness.study.sheets.hints import Hints
+from harness.study.sheets.sheet import HEADER_WITHIN, Sheet, check_size, header_score, no_header
+
+_DELIMITERS = ";\t,|"  # a file of one column may hold decimal commas, so the comma is not first
+
+
+def read_delimited(path: Path, data: bytes, hints: Hints) -> Sheet:
+    line_ends = data.count(b"\n") or data.count(b"\r")
+    check_size(str(path), line_ends - 1, max(data.count(d.encode()) for d in _DELIMITERS))
+    source = text.decode(path, data)
+    check_size(str(path), source.count("\n") - 1, 0)  # its line ends may have been mixed
+    lines = source.split("\n")
+    start, delimiter = _find_header(path, lines, hints)
+    rows = [_split(line, delimiter) for line in lines[:start]]
+    numbers = list(range(1, start + 1))
+    ended = (line + "\n" for line in lines[start:])
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            rows.append(cells)
+            numbers.append(start + reader.line_num)
+    except csv.Error as error:
+        raise ValueError(f"{path}, line {start + reader.line_num}: {error}") from None
+    sheet = Sheet.below_header(str(path), "line", rows, numbers, start)
+    _refuse_long_rows(sheet)
+    if len(rows) < len(lines):
+        _refuse_open_quotes(sheet)
+    return replace(sheet, delimiter=delimiter)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return [cell.strip().strip('"') for cell in line.split(delimiter)]
+
+
+def _find_header(path: Path, lines: list[str], hints: Hints) -> tuple[int, str]:
+    """The line and delimiter that give the most known column names."""
+    best, found = 0.0, None
+    for index, line in enumerate(lines[:HEADER_WITHIN]):
+        for delimiter in _DELIMITERS:
+            check_size(f"{path}, line {index + 1}", 0, 0, line.count(delimiter) + 1)
+            if (score := header_score(_split(line, delimiter), hints)) > best:
+                best, found = score, (index, delimiter)
+    if found is None:
+        raise no_header(str(path))
+    return found
+
+
+def _refuse_long_rows(sheet: Sheet) -> None:
+    width = len(sheet.header)
+    for row, cells in enumerate(sheet.rows):
+        if len(cells) > width and any(map(text.tidy, cells[width:])):
+            raise ValueError(
+                f"{sheet.at(row)}, column {width + 1}: the row has {len(cells)} cells and the "
+                f"header {width}; a decimal comma needs quotes in a comma-separated file"
+            )
+
+
+def _refuse_open_quotes(sheet: Sheet) -> None:
+    """Such a quote swallows the rows below it."""
+    for row, cells in enumerate(sheet.rows):
+        for index, cell in enumerate(cells):
+            if "\n" in cell and any(
+                cell.count(d) >= len(sheet.header) - 1 > 1 for d in _DELIMITERS
+            ):
+                raise ValueError(
+                    f"{sheet.at(row)}, column {index + 1}: a quote opened above is never closed"
+                )

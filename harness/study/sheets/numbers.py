@@ -1,0 +1,95 @@
+"""A column of cells as numbers."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from harness.study import text
+from harness.study.rows import ABSENT
+from harness.study.sheets.hints import Hints, offer_line
+from harness.study.sheets.sheet import Column, Number, Sheet
+
+_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A .*")  # what a spreadsheet shows for a failed formula
+
+
+@dataclass(frozen=True)
+class Fault:
+    """In place of a value: why a cell gives none."""
+
+    why: str
+    skippable: bool = False  # whether `skip_incomplete` leaves its row out
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How one sheet writes its numbers."""
+
+    mark: str | None
+    declared: bool = False
+
+    @classmethod
+    def of(cls, sheet: Sheet, numeric: list[Column], hints: Hints) -> "Notation":
+        if hints.decimal_mark:
+            return cls(hints.decimal_mark, declared=True)
+        marks = {mark for mark in ".," if any(_proves(c.cells, mark) for c in numeric)}
+        if marks:
+            return cls(marks.pop() if len(marks) == 1 else None)
+        if sheet.delimiter == ";":
+            return cls(",")
+        others = [[cell for cell in c.sample if is_number(cell)] for c in sheet.columns]
+        pointed, commas = (any(_proves(cells, mark) for cells in others) for mark in ".,")
+        return cls("." if pointed and not commas else None)
+
+    def numbers(self, cells: list[str], percent: bool = False, blank: Any = ABSENT) -> list[Any]:
+        """For each cell a float, `blank` or a `Fault`."""
+        with suppress(ValueError):
+            return self._all_plain(cells, percent, blank)
+        return each_distinct(cells, lambda cell: self._number(cell, percent, blank))
+
+    def _all_plain(self, cells: list[str], percent: bool, blank: Any) -> list[Any]:
+        """The usual column, in one pass. The exponent makes 7.3% exactly 0.073."""
+        joined = "\n".join(cells) + "\n"
+        allowed = r"[-+\d,eE% \n]*" if self.mark == "," else r"[-+\d.eE% \n]*"
+        if not re.fullmatch(allowed, joined, re.ASCII) or joined.count("\n") != len(cells):
+            raise ValueError("not plain")
+        power = "e-2" if percent and "%" not in joined else ""
+        if percent and not power and joined.count("%") != sum(map(bool, cells)):
+            raise ValueError("only some cells have the sign")
+        plain = joined.replace(",", ".").replace("%\n", "e-2\n").split("\n")[:-1]
+        return [float(cell + power) if cell else blank for cell in plain]
+
+    def _number(self, cell: str, percent: bool, blank: Any) -> Any:
+        if text.is_blank(cell):
+            return blank
+        if _ERROR.fullmatch(cell.strip()):
+            return Fault(f"{cell.strip()!r} is not a number", skippable=True)
+        signed = cell + "%" if percent and "%" not in cell else cell
+        try:
+            if isinstance(cell, Number):
+                return text.number(signed)
+            return text.number(signed, self.mark, self.declared)
+        except text.UnknownMark as error:
+            line = offer_line("decimal_mark", "." if "," in cell else ",")
+            return Fault(f"{error}; for thousands, {line} to the study, and else the other mark")
+        except ValueError as error:
+            return Fault(str(error))
+
+
+def each_distinct(cells: list[str], read: Callable[[str], Any]) -> list[Any]:
+    values = {cell: read(cell) for cell in set(cells)}
+    return [values[cell] for cell in cells]
+
+
+def is_number(cell: str) -> bool:
+    try:
+        text.number(cell, ",", declared=True)
+    except ValueError:
+        return False
+    return True
+
+
+def _proves(cells: Iterable[str], mark: str) -> bool:
+    typed = (cell for cell in cells if mark in cell and not isinstance(cell, Number))
+    return any(text.decimal_mark(cell) == mark and is_number(cell) for cell in typed)
