@@ -1,26 +1,21 @@
 """The tempered derivative's kernel, integrated exactly over the steps of a mesh.
 
-The derivative is Dψ u(t) = ∫₀ᵗ k(t − s)·u′(s) ds, where k has the Laplace transform ψ(s)/s. It is
-the tail k(t) = ∫ₜ^∞ ν(x) dx of the Lévy density ν(x) = α·x^(−1−α)·e^(−λx)/Γ(1−α). At α = 1 it is a
-unit mass at 0, and Dψ is the ordinary derivative.
+The derivative is Dψ u(t) = ∫₀ᵗ k(t − s)·u′(s) ds, where k has the Laplace transform ψ(s)/s. With P
+the regularised incomplete gamma function,
+
+    k(t) = t^(−α)·e^(−λt)/Γ(1−α) − λ^α·(1 − P(1−α, λt)).
+
+At α = 1 it is a unit mass at 0, and Dψ is the ordinary derivative.
 """
 
 import math
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, rgamma
+from scipy.special import gammainc
 
 from simulation.batches import Floats
 
 _SHORT = 1e-3  # a step this small beside its lag would lose its digits in a difference
-
-
-def kernel(alpha: float, lam: float, t: Floats) -> Floats:
-    """k(t) = t^(−α)·e^(−λt)/Γ(1−α) − λ^α·Q(1−α, λt) at t > 0."""
-    values: Floats = t**-alpha * rgamma(1 - alpha)
-    if lam > 0:
-        values = values * np.exp(-lam * t) - lam**alpha * gammaincc(1 - alpha, lam * t)
-    return values
 
 
 def step_integrals(alpha: float, lam: float, lags: Floats, steps: Floats) -> tuple[Floats, Floats]:
@@ -32,30 +27,32 @@ def step_integrals(alpha: float, lam: float, lags: Floats, steps: Floats) -> tup
     if alpha == 1:
         mass[-1], moment[-1] = 1, lags[-1] / 2
         return mass, moment
+    middle = lags - steps / 2
 
     # On a graded mesh the short steps are the first ones. Two Gauss points take them to rounding.
     short = int(np.argmax(steps > _SHORT * lags))
-    middle = lags - steps / 2
     if short:
         offset = steps[:short] / math.sqrt(12)
-        near, far = kernel(alpha, lam, middle[:short] + np.outer([-1, 1], offset))
+        near, far = _kernel(alpha, lam, middle[:short] + np.outer([-1, 1], offset))[0]
         mass[:short] = steps[:short] * (near + far) / 2
         moment[:short] = steps[:short] * offset * (near - far) / 2
 
-    # By parts, ∫₀ᵗ x^(m−1)·k(x) dx = (t^m·k(t) + ∫₀ᵗ x^m·ν(x) dx)/m.
-    t = lags[short:]
-    k = kernel(alpha, lam, t)
-    first = np.append(t * k + _levy_moment(alpha, lam, t, 1), 0)
-    second = np.append(t * t * k + (1 - alpha) * _levy_moment(alpha, lam, t, 2), 0) / 2
-    mass[short:] = first[:-1] - first[1:]
-    moment[short:] = middle[short:] * mass[short:] - (second[:-1] - second[1:])
+    _, zeroth, first = _kernel(alpha, lam, lags[short:])
+    mass[short:] = zeroth - np.append(zeroth[1:], 0)
+    moment[short:] = middle[short:] * mass[short:] - (first - np.append(first[1:], 0))
     return mass, moment
 
 
-def _levy_moment(alpha: float, lam: float, t: Floats, m: int) -> Floats:
-    """α·λ^(α−m)·P(m−α, λt), which is ∫₀ᵗ x^m·ν(x) dx times Γ(1−α)/Γ(m−α)."""
-    power = m - alpha
-    if lam == 0:
-        return np.asarray(alpha * rgamma(power + 1) * t**power)
-    x = np.maximum(lam * t, 1e-20)  # below that the ratio is at its limit, and would underflow
-    return np.asarray(alpha * t**power * gammainc(power, x) / x**power)
+def _kernel(alpha: float, lam: float, t: Floats) -> tuple[Floats, Floats, Floats]:
+    """k(t), and by parts
+
+    ∫₀ᵗ k(x) dx = t·k(t) + α·λ^(α−1)·P(1−α, λt),
+    ∫₀ᵗ x·k(x) dx = (t²·k(t) + α(1−α)·λ^(α−2)·P(2−α, λt))/2.
+    """
+    z = np.maximum(lam * t, 1e-20)  # below that, P(a, z)/z^a is at its limit for λ = 0
+    decay, power, singular = np.exp(-z), z ** (1 - alpha), t**-alpha
+    p2 = gammainc(2 - alpha, z)
+    p1 = p2 + power * decay / math.gamma(2 - alpha)
+    k = singular * decay / math.gamma(1 - alpha) - lam**alpha * (1 - p1)
+    tail = alpha * singular / power
+    return k, t * (k + tail * p1), t * t * (k + (1 - alpha) * tail * p2 / z) / 2
