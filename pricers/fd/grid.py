@@ -1,59 +1,33 @@
-"""One solve of the weighted scheme: its domain, its data, and the price read off it."""
+"""One solve of the weighted scheme: its data, and the prices read off it."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pricers.core.contracts import Model
+from pricers.core.contracts import Model, Option
 from pricers.core.payoff import Payoff
-from pricers.core.resolvent import reach
+from pricers.fd.domain import Domain
 from pricers.fd.scheme import march
+from pricers.grids.scheme import Shape
+from pricers.grids.solution import Solution, exercise_edges
 from simulation.batches import Floats
 from simulation.transform import clock_transform
 
-_MAX_LOG_RETURN = 200.0
-
 
 @dataclass(frozen=True)
-class Domain:
-    """An interval of log returns. An end that is a knock-out barrier holds the value 0."""
+class EvenSolution(Solution):
+    """Prices at evenly spaced log returns, where the spot need not be a node."""
 
-    low: float
-    high: float
-    low_absorbs: bool = False
-    high_absorbs: bool = False
-    movable: bool = False  # may be shifted to put the strike on a node
+    interpolation: str = "cubic"
 
-    def nodes(self, intervals: int, payoff: Payoff) -> Floats:
-        x, dx = np.linspace(self.low, self.high, intervals + 1, retstep=True)
-        if not (self.movable and self.low < payoff.strike < self.high):
-            return x
-        anchor = self.high if self.high_absorbs else self.low
-        cells = (payoff.strike - anchor) / dx
-        if self.low_absorbs or self.high_absorbs:  # the barrier stays, and the cells stretch
-            moved = anchor + (x - anchor) * (cells / round(cells) if abs(cells) > 4 else 1)
-        else:
-            moved = x + (cells - round(cells)) * dx
-        return moved if moved[0] < 0 < moved[-1] else x
+    def between_nodes(self, spots: Floats, derivative: int) -> Floats:
+        if self.interpolation == "linear" and derivative == 0:
+            return np.interp(np.log(spots / self.spot), self.x, self.prices)
+        return super().between_nodes(spots, derivative)
 
-
-def needed_domain(model: Model, maturity: float, payoff: Payoff, log_odds: float) -> Domain:
-    """The interval that the price leaves with a discounted chance of e^(−log_odds) or less."""
-    reaches = np.array([reach(model, maturity, leg, log_odds) for leg in payoff.legs])
-    fall, rise = np.clip(reaches.max(axis=0), 1e-8, _MAX_LOG_RETURN)
-    return Domain(-fall, rise)
-
-
-@dataclass(frozen=True)
-class Solution:
-    x: Floats
-    u: Floats
-    trouble: str | None
-
-    def at_spot(self, interpolation: str) -> float:
-        if interpolation == "linear":
-            return float(np.interp(0.0, self.x, self.u))
+    def at_spot(self) -> float:
+        """The cubic through the four nearest nodes."""
         first = min(max(int(np.searchsorted(self.x, 0.0)) - 2, 0), self.x.size - 4)
         s = -self.x[first] / (self.x[1] - self.x[0])
         weights = (
@@ -62,30 +36,51 @@ class Solution:
             -s * (s - 1) * (s - 3) / 2,
             s * (s - 1) * (s - 2) / 6,
         )
-        return float(self.u[first : first + 4] @ weights)
+        return float(self.prices[first : first + 4] @ weights)
 
 
 def solve(
     model: Model,
-    maturity: float,
-    payoff: Payoff,
+    option: Option,
     domain: Domain,
-    shape: tuple[int, int],
+    shape: Shape,
     theta: float,
     smoothing: bool,
-) -> Solution:
-    """The scheme with `shape` = (intervals, time steps), and whether its grid looks sound."""
-    intervals, steps = shape
-    x = domain.nodes(intervals, payoff)
-    dx, dt = x[1] - x[0], maturity / steps
-    if smoothing or payoff.digital:  # point values of a jump would cost an order in space
+    interpolation: str,
+) -> EvenSolution:
+    """The scheme on one grid, and whether that grid looks sound."""
+    payoff, steps = Payoff.of(model, option), shape.steps
+    x = domain.nodes(shape.cells, payoff)
+    dx, dt = x[1] - x[0], option.maturity / steps
+    # Point values of a jump, or of a strike that two barriers keep off the nodes, spoil the order.
+    if smoothing or payoff.digital or (domain.low_absorbs and domain.high_absorbs):
         initial = _averaged(payoff, x, dx if smoothing else dx / 2)
     else:
         initial = payoff.at(x)
+    boundary, ceiling = _far_values(model, payoff, x, dt * np.arange(1.0, steps + 1))
+    for side, absorbs in ((0, domain.low_absorbs), (-1, domain.high_absorbs)):
+        if absorbs:
+            initial[side] = boundary[:, side] = 0
+    obstacle = payoff.at(x) if option.exercise == "american" else None
+    if obstacle is not None:
+        np.maximum(boundary, obstacle[[0, -1]], out=boundary)
 
-    # Far from the strike an option is its legs, each discounted on the random clock.
-    boundary, ceiling = np.zeros((steps, 2)), np.zeros(x.size)
-    times = dt * np.arange(1, steps + 1, dtype=np.float64)
+    u, taken = march(model, theta, dx, dt, initial, boundary, obstacle=obstacle)
+    if taken < steps:
+        trouble: str | None
+        trouble = f"the grid blew up and was stopped at step {taken} of {steps}: this is no price"
+    else:
+        trouble = _arbitrage(model, payoff, x, u, ceiling)
+    edges = () if obstacle is None else exercise_edges(u - obstacle * (1 + 1e-14), obstacle)
+    return EvenSolution(model.spot, option.strike, x, u, edges, None, trouble, interpolation)
+
+
+def _far_values(model: Model, payoff: Payoff, x: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """The two end values at each time, and the most that any node can be worth at the last.
+
+    Far from the strike an option is its legs, each discounted on the random clock.
+    """
+    boundary, ceiling = np.zeros((times.size, 2)), np.zeros(x.size)
     for leg in payoff.legs:
         discount = clock_transform(model.alpha, model.lam, leg.rate, times)
         worth = leg.amount * np.exp(leg.shares * x)
@@ -93,25 +88,20 @@ def solve(
         for side in (0, -1):
             if payoff.low < x[side] < payoff.high:
                 boundary[:, side] += worth[side] * discount
-    np.maximum(boundary, 0, out=boundary)
-    for side, absorbs in ((0, domain.low_absorbs), (-1, domain.high_absorbs)):
-        if absorbs:
-            initial[side] = boundary[:, side] = 0
+    return np.maximum(boundary, 0), ceiling
 
-    u, taken = march(model, theta, dx, dt, initial, boundary)
-    # Instability can hide far from the spot, so every node is held to the no-arbitrage bounds.
+
+def _arbitrage(model: Model, payoff: Payoff, x: Floats, u: Floats, ceiling: Floats) -> str | None:
+    """Instability can hide far from the spot, so every node is held to the no-arbitrage bounds."""
     slack = 0.05 * np.maximum(ceiling, max(abs(leg.amount) for leg in payoff.legs))
     excess = np.maximum(-u, u - ceiling) / slack
-    trouble = None
-    if taken < steps:
-        trouble = f"the grid blew up and was stopped at step {taken} of {steps}: this is no price"
-    elif excess.max() > 1:
-        worst = int(excess.argmax())
-        trouble = (
-            f"the grid blew up: it holds {u[worst]:.3g} at log price "
-            f"{x[worst] + math.log(model.spot):.3g}, outside the no-arbitrage bounds"
-        )
-    return Solution(x, u, trouble)
+    if not excess.max() > 1:
+        return None
+    worst = int(excess.argmax())
+    return (
+        f"the grid blew up: it holds {u[worst]:.3g} at log price "
+        f"{x[worst] + math.log(model.spot):.3g}, outside the no-arbitrage bounds"
+    )
 
 
 def _averaged(payoff: Payoff, x: Floats, dx: float) -> Floats:

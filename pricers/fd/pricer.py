@@ -1,25 +1,23 @@
-"""The `fd` pricer: options, the choice of domain, the error estimate and the warnings."""
+"""The `fd` pricer: its options, and what it warns of."""
 
 import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
-from pricers.core.contracts import Model, Option, Quote, settle
-from pricers.core.edges import finite, guarded
-from pricers.core.interface import Pricer
-from pricers.core.payoff import Payoff
+from pricers.core.contracts import Model, Option, settle
+from pricers.core.payoff import Interval, Payoff
 from pricers.fd.conditions import convergence_condition, optimal_theta, stability_condition
-from pricers.fd.grid import Domain, needed_domain, solve
-from pricers.grids.limits import check_grid, resolution_warnings, scaled_steps
+from pricers.fd.domain import AMPLE_LOG_ODDS, Domain, Domains, choose_domains
+from pricers.fd.grid import solve
+from pricers.grids.limits import Doubts, check_grid, drift_warnings, scaled_steps
+from pricers.grids.scheme import Scheme, Shape
+from pricers.grids.solution import Solution
 from simulation.checks import choice, flag, real, whole
-
-_AMPLE_LOG_ODDS, _LEAST_LOG_ODDS = 14.0, 6.0
+from simulation.transform import typical_clock
 
 
 @dataclass(frozen=True)
-class WeightedScheme(Pricer):
+class WeightedScheme(Scheme[Domains]):
     """The paper's weighted finite differences; order 2 in space and about 1 in time.
 
     θ = 0 is implicit and θ = 1 explicit. The order in time is 2−α only for smooth solutions. The
@@ -61,80 +59,44 @@ class WeightedScheme(Pricer):
             time_steps=scaled_steps(self.time_steps, budget, 1),
         )
 
-    def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
+    def check_limits(self) -> None:
         check_grid(self.space_steps, self.time_steps, 1e9, "fd-cq or laplace")
-        x = math.log(model.spot)
-        low = -math.inf if self.x_min is None else self.x_min
-        high = math.inf if self.x_max is None else self.x_max
-        if not low <= x <= high:
-            raise ValueError(
-                f"spot {model.spot:g} has log price {x:.4g}, outside [x_min, x_max] = "
-                f"[{low:g}, {high:g}]"
-            )
-        return guarded(self._price, model, option)
 
-    def _price(self, model: Model, option: Option) -> Quote:
-        payoff = Payoff.of(model, option)
-        plain, knocked_out, notes = self._domains(model, option, payoff)
-        signed = [(1, plain), (-1, knocked_out)] if payoff.knock_in else [(1, knocked_out)]
-
-        def run(space: int, time: int) -> tuple[float, list[str]]:
-            shape = max(4, self.space_steps // space), max(1, self.time_steps // time)
-            value, troubles = 0.0, []
-            for sign, domain in signed:
-                solution = solve(
-                    model, option.maturity, payoff, domain, shape, self.theta, self.smoothing
-                )
-                value += sign * solution.at_spot(self.interpolation)
-                troubles += [solution.trouble] if solution.trouble else []
-            return value, troubles[:1]
-
-        value, troubles = run(1, 1)
-        finite(value)
-        dx = min(domain.high - domain.low for _, domain in signed) / self.space_steps
-        notes = troubles + self._unproven(model, option, dx) + notes
-        error = None
-        if self.estimate_error:
-            # Errors in space and time can cancel in any one difference, but hardly in all three.
-            half, slower, quarter = run(2, 2)[0], run(2, 4)[0], run(4, 4)[0]
-            error = max(abs(value - half), abs(half - slower) / 2, abs(slower - quarter) / 8)
-            error += math.exp(-_AMPLE_LOG_ODDS) * max(leg.amount for leg in payoff.legs)
-            finite(error)
-        dx = max(domain.high - domain.low for _, domain in signed) / self.space_steps
-        low, high = payoff.split()[0]
-        coarse = self.estimate_error and min(self.space_steps // 4, self.time_steps) < 4
-        coarse = coarse or 0 < high - low < 8 * dx  # few nodes between strike and barrier
-        notes += resolution_warnings(model, option, value, error, payoff.legs[0].drift, dx, coarse)
-        return Quote(value, error, tuple(notes))
-
-    def _domains(
-        self, model: Model, option: Option, payoff: Payoff
-    ) -> tuple[Domain, Domain, list[str]]:
-        """The plain option's domain, the knock-out's, and a warning if they are too narrow."""
-        x = math.log(model.spot)
-        auto = needed_domain(model, option.maturity, payoff, _AMPLE_LOG_ODDS)
-        low = auto.low if self.x_min is None else self.x_min - x
-        high = auto.high if self.x_max is None else self.x_max - x
-        automatic = self.x_min is None and self.x_max is None
-        plain = cut = Domain(low, high, movable=automatic)
-        barrier = payoff.barrier
-        if barrier is not None and min(low, auto.low) <= barrier <= max(high, auto.high):
-            cut = (
-                replace(plain, high=barrier, high_absorbs=True)
-                if barrier > 0
-                else replace(plain, low=barrier, low_absorbs=True)
-            )
-        if automatic:
-            return plain, cut, []
-        least = needed_domain(model, option.maturity, payoff, _LEAST_LOG_ODDS)
-        used = plain if payoff.knock_in else cut
-        if (used.low_absorbs or low <= least.low) and (used.high_absorbs or high >= least.high):
-            return plain, cut, []
-        note = (
-            "the domain is narrow enough for its boundary values to affect the price; "
-            f"[x_min, x_max] should hold [{least.low + x:.3g}, {least.high + x:.3g}]"
+    def likely_range(self, model: Model, option: Option) -> Interval:
+        low, high = super().likely_range(model, option)
+        return (
+            low if self.x_min is None else max(low, min(math.exp(self.x_min), model.spot)),
+            high if self.x_max is None else min(high, max(math.exp(self.x_max), model.spot)),
         )
-        return plain, cut, [note]
+
+    def mesh(self, model: Model, option: Option, span: Interval | None) -> Domains:
+        return choose_domains(model, option, span, self.x_min, self.x_max)
+
+    def solve_on(self, mesh: Domains, shape: Shape, model: Model, option: Option) -> Solution:
+        def on(domain: Domain) -> Solution:
+            return solve(
+                model, option, domain, shape, self.theta, self.smoothing, self.interpolation
+            )
+
+        own = on(mesh.own)
+        if mesh.knocked_out is None:
+            return own
+        less = on(mesh.knocked_out)
+        return replace(own, less=less, trouble=own.trouble or less.trouble)
+
+    def doubts(self, mesh: Domains, model: Model, option: Option) -> Doubts:
+        payoff = Payoff.of(model, option)
+        cells = [(d.high - d.low) / self.space_steps for d in (mesh.own, mesh.knocked_out) if d]
+        notes = self._unproven(model, option, min(cells)) + mesh.notes
+        notes += drift_warnings(model, payoff.legs[0].drift, max(cells))
+        low, high = payoff.split()[0]
+        too_coarse = 0 < high - low < 8 * max(cells)  # few nodes between strike and barrier
+        if self.estimate_error:
+            too_coarse |= min(self.space_steps // 4, self.time_steps) < 4
+            # A wide range of spots can leave the whole bend at the strike between two nodes.
+            clock = typical_clock(model.alpha, model.lam, option.maturity)
+            too_coarse |= mesh.for_a_curve and 2 * max(cells) > model.sigma * math.sqrt(clock)
+        return Doubts(notes, too_coarse, math.exp(-AMPLE_LOG_ODDS))
 
     def _unproven(self, model: Model, option: Option, dx: float) -> list[str]:
         untempered = model.lam == 0 or model.alpha == 1

@@ -8,7 +8,8 @@ import numpy as np
 
 from pricers.core.contracts import Model
 from pricers.fd.history import History
-from pricers.grids.tridiagonal import factor
+from pricers.grids.obstacle import obstacle_solver
+from pricers.grids.tridiagonal import Solver, Tridiagonal, linear_solver
 from simulation.batches import Floats
 
 _GIVE_UP_ABOVE = 1e100  # times the data; beyond it the next steps could overflow
@@ -41,6 +42,7 @@ def march(
     initial: Floats,
     boundary: Floats,
     source: Callable[[int], Floats] | None = None,
+    obstacle: Floats | None = None,
 ) -> tuple[Floats, int]:
     """The grid after the last step, and how many steps were taken: fewer if it overflowed.
 
@@ -49,6 +51,8 @@ def march(
     η = θe^(−λΔt), the paper's matrices A, B and C combine to
 
         v^(k+1) − history = d·[(1−θ)·(Lu + λ^α·v)^(k+1) + η·(Lu + λ^α·v)^k].
+
+    With an `obstacle`, that holds where u is above it, and the left side is the larger elsewhere.
     """
     k = Coefficients.of(model, dt)
     diffusion, advection = k.a * k.d / dx**2, k.b * k.d / (2 * dx)
@@ -59,7 +63,12 @@ def march(
     centre += k.d * k.lam_alpha
 
     ones = np.ones(initial.size - 2)
-    solve = factor(-implicit * down * ones, 1 - implicit * centre * ones, -implicit * up * ones)
+    matrix = Tridiagonal(
+        -implicit * down * ones, 1 - implicit * centre * ones, -implicit * up * ones
+    )
+    solve = (
+        linear_solver(matrix) if obstacle is None else _above((obstacle - initial)[1:-1], matrix)
+    )
     history = History(model.alpha, k.lam_dt, len(boundary), ones.size)
     limit = min(1e250, _GIVE_UP_ABOVE * max(np.abs(initial).max(), np.abs(boundary).max(), 1))
     v = np.zeros(initial.size)
@@ -81,3 +90,15 @@ def march(
                 break
             kept, taken = v.copy(), step
     return initial + kept, taken
+
+
+def _above(floor: Floats, matrix: Tridiagonal) -> Solver:
+    """The solver of min(Av − b, v − floor) = 0."""
+    solve_for_excess, shift = obstacle_solver(matrix), matrix.times(floor)
+
+    def solve(rhs: Floats) -> None:
+        rhs -= shift
+        solve_for_excess(rhs)
+        rhs += floor
+
+    return solve

@@ -1,4 +1,12 @@
-"""The literature's two baselines, L1 and Alikhanov's L2-1σ, on a graded mesh in time."""
+"""The literature's two baselines, L1 and Alikhanov's L2-1σ, on a graded mesh in time.
+
+Both replace u by an interpolant and integrate the kernel k of Dψ against it exactly. With steps
+τ_j = t_j − t_(j−1) and changes Δu_j = u_j − u_(j−1), step n of either reads
+
+    Σ_(j ≤ n) w_j·Δu_j = L(σ·u_n + (1−σ)·u_(n−1)).
+
+To try a scheme of your own, copy this file and write another rule for σ and the weights w.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,27 +15,31 @@ from typing import Self
 import numpy as np
 
 from pricers.core.contracts import Model, Option, settle
-from pricers.core.curve import Curve
-from pricers.core.grid_pricer import GridPricer
-from pricers.grids.equation import Equation, prices_on
+from pricers.grids.equation import Equation, solve_equation
 from pricers.grids.kernel import step_integrals
 from pricers.grids.limits import scaled_steps
 from pricers.grids.mesh import SpaceMesh, graded_times
-from pricers.grids.tridiagonal import factor
+from pricers.grids.scheme import Shape
+from pricers.grids.solution import Solution
+from pricers.grids.stretched import StretchedScheme
 from simulation.batches import Floats
 from simulation.checks import choice, flag, real, whole
 
 Rule = Callable[[Model, Floats], tuple[float, Floats]]
+"""σ and w_1 to w_n, given the times t_0 to t_n."""
 
 
 @dataclass(frozen=True)
-class GradedScheme(GridPricer):
-    """L1 (order 2 − α in time) or Alikhanov's L2-1σ (order 2) on the mesh t_n = T·(n/N)^γ."""
+class GradedScheme(StretchedScheme):
+    """Order 2 in space. In time, order 2 − α with `l1` and order 2 with `alikhanov`, at any λ.
 
-    covers = ("double-barrier",)
+    The mesh is t_n = T·(n/N)^γ, and γ is `grading`. A price starts like t^α, so the order at
+    maturity is at most γ: 1 on an even mesh, and each scheme's own from γ = 2. The error estimate
+    takes three coarser solves, which `estimate_error=False` saves.
+    """
 
     scheme: str = "alikhanov"
-    grading: float | None = None
+    grading: float = 2.0
     space_steps: int = 800
     time_steps: int = 100
     estimate_error: bool = True
@@ -35,8 +47,8 @@ class GradedScheme(GridPricer):
     def __post_init__(self) -> None:
         settle(
             self,
-            scheme=choice("scheme", self.scheme, ("l1", "alikhanov")),
-            grading=None if self.grading is None else real("grading", self.grading, 1, 20),
+            scheme=choice("scheme", self.scheme, RULES),
+            grading=real("grading", self.grading, 1, 20),
             space_steps=whole("space_steps", self.space_steps, 4),
             time_steps=whole("time_steps", self.time_steps, 1),
             estimate_error=flag("estimate_error", self.estimate_error),
@@ -49,23 +61,34 @@ class GradedScheme(GridPricer):
             time_steps=scaled_steps(self.time_steps, budget, 1),
         )
 
-    def solve(self, model: Model, option: Option) -> Curve:
-        x = SpaceMesh.around(model, option, (-1, 1)).nodes(self.space_steps)
-        times = graded_times(option.maturity, self.time_steps, self.grading or 2)
-        rule = l1 if self.scheme == "l1" else alikhanov
-        prices = prices_on(x, model, option, lambda equation: march(equation, model, times, rule))
-        return Curve(model.spot * np.exp(x), prices)
+    def solve_on(self, mesh: SpaceMesh, shape: Shape, model: Model, option: Option) -> Solution:
+        x = mesh.nodes(shape.cells)
+        times = graded_times(option.maturity, shape.steps, self.grading)
+        rule = RULES[self.scheme]
+        return solve_equation(x, model, option, lambda eq: march(eq, model, times, rule))
 
 
 def l1(model: Model, times: Floats) -> tuple[float, Floats]:
+    """u is linear on each step, and the equation holds at t_n: w_j = ∫ k(t_n − s) ds/τ_j."""
     steps = times[1:] - times[:-1]
     mass, _ = step_integrals(model.alpha, model.lam, times[-1] - times[:-1], steps)
     return 1.0, mass / steps
 
 
 def alikhanov(model: Model, times: Floats) -> tuple[float, Floats]:
-    sigma = 1 - model.alpha / 2
+    """The equation holds at t_(n−1) + σ·τ_n, with σ = 1 − α/2. At α = 1 it is Crank-Nicolson.
+
+    u is linear on the last step. On an earlier one it is the parabola through t_(j+1) too:
+
+        u′(s) = Δu_j/τ_j + (2s − t_(j−1) − t_j)·(Δu_(j+1)/τ_(j+1) − Δu_j/τ_j)/(τ_j + τ_(j+1)).
+
+    A step shrinks the roughest mode only by α/(2 − α), so a payoff's corner or jump would ring on
+    and hide the order. The first ⌊4α⌋ steps are L1's, which damp it, as in Rannacher's start.
+    """
     steps = times[1:] - times[:-1]
+    if steps.size <= 4 * model.alpha:
+        return l1(model, times)
+    sigma = 1 - model.alpha / 2
     covered = np.append(steps[:-1], sigma * steps[-1])
     lags = times[-2] - times[:-1] + covered[-1]
     mass, moment = step_integrals(model.alpha, model.lam, lags, covered)
@@ -75,15 +98,20 @@ def alikhanov(model: Model, times: Floats) -> tuple[float, Floats]:
     return sigma, mass / steps
 
 
+RULES: dict[str, Rule] = {"l1": l1, "alikhanov": alikhanov}
+
+
 def march(equation: Equation, model: Model, times: Floats, rule: Rule) -> Floats:
+    """v = u − u⁰ at the last time. Each step solves for v_n in
+
+    w_n·v_n − σ·Lv_n = w_n·v_(n−1) + (1−σ)·Lv_(n−1) + Lu⁰ − Σ_(j < n) w_j·Δv_j.
+    """
     v = np.zeros(equation.source.size)
     changes = np.empty((times.size - 1, v.size))
     for n in range(1, times.size):
         sigma, weights = rule(model, times[: n + 1])
-        rhs = equation.source + equation.operator(v) - weights[:-1] @ changes[: n - 1]
-        factor(-sigma * equation.down, weights[-1] - sigma * equation.centre, -sigma * equation.up)(
-            rhs
-        )
-        changes[n - 1] = rhs
-        v += rhs
+        memory = weights[:-1] @ changes[: n - 1]
+        row = weights[-1] * v + (1 - sigma) * equation.operator.times(v) + equation.source - memory
+        equation.implicit_step(weights[-1], sigma)(row)
+        changes[n - 1], v = row - v, row
     return v

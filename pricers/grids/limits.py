@@ -1,19 +1,33 @@
-"""What the two grid methods share: their size limit, their budgets and their warnings."""
+"""What the grid methods share: their size limit, their budgets and their warnings."""
 
 import math
+from typing import NamedTuple
 
-from pricers.core.contracts import Model, Option
-from pricers.core.edges import scale_of
+from pricers.core.contracts import Model
 
 MAX_STEPS = 1_000_000  # in either direction
+MAX_DIRECT_STEPS = 8192  # in time, for a history that is summed directly
+TOO_COARSE = "the grid is too coarse for this case, so the error estimate is rough"
 
 
-def check_grid(space_steps: int, time_steps: int, limit: float, others: str) -> None:
+class Doubts(NamedTuple):
+    """What a scheme knows against its grid before it solves."""
+
+    notes: list[str]
+    too_coarse: bool
+    noise: float  # the error that no finer grid removes, for each unit of the leg received
+
+
+def check_grid(
+    space_steps: int, time_steps: int, limit: float, others: str, most_steps: int = MAX_STEPS
+) -> None:
     if space_steps * time_steps > limit or max(space_steps, time_steps) > MAX_STEPS:
         raise ValueError(
             f"a grid of space_steps={space_steps} by time_steps={time_steps} is over the limit of "
             f"{limit:.0e} points and {MAX_STEPS:.0e} steps each way; use {others}"
         )
+    if time_steps > most_steps:
+        raise ValueError(f"time_steps={time_steps} is over the limit of {most_steps}; use {others}")
 
 
 def scaled_steps(steps: int, budget: float, least: int) -> int:
@@ -21,19 +35,8 @@ def scaled_steps(steps: int, budget: float, least: int) -> int:
     return max(least, round(steps * math.sqrt(budget)))
 
 
-def resolution_warnings(
-    model: Model,
-    option: Option,
-    value: float,
-    error: float | None,
-    drift: float,
-    dx: float,
-    too_few_steps: bool,
-) -> list[str]:
-    """Signs that a grid of spacing `dx` is too coarse for its own error estimate to hold."""
-    notes = []
+def drift_warnings(model: Model, drift: float, dx: float) -> list[str]:
+    """A warning if cells of width `dx` are too wide for an error estimate to hold at this drift."""
     if abs(drift) * dx > model.sigma**2 or model.sigma == 0:
-        notes.append("drift outweighs diffusion on this grid (its cell Péclet number is over 1)")
-    if too_few_steps or (error or 0) > 0.05 * scale_of(value, model, option):
-        notes.append("the grid is too coarse for this case, so the error estimate is rough")
-    return notes
+        return ["drift outweighs diffusion on this grid (its cell Péclet number is over 1)"]
+    return []

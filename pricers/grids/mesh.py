@@ -7,12 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from pricers.core.contracts import Model, Option
-from pricers.core.payoff import Leg, Payoff, log_ratio
-from pricers.core.resolvent import reach
+from pricers.core.edges import check_size
+from pricers.core.payoff import Interval, Leg, Payoff, live_range
+from pricers.core.resolvent import decay_rates, reach
 from simulation.batches import Floats
 from simulation.transform import typical_clock
 
 LOG_ODDS = 30.0  # the far boundaries change the price by about e^(−30)
+_LIKELY_LOG_ODDS = 8.0
 
 
 def graded_times(maturity: float, steps: int, grading: float) -> Floats:
@@ -25,14 +27,16 @@ def received_leg(payoff: Payoff) -> Leg:
     return max(payoff.legs, key=lambda leg: leg.amount)
 
 
-def living_interval(model: Model, option: Option) -> tuple[float, float]:
-    """The log returns between which no barrier has been touched."""
-    if option.barrier is None or option.barrier_type is None:
-        return -math.inf, math.inf
-    level = log_ratio(option.barrier, model.spot)
-    if option.upper_barrier is not None:
-        return level, log_ratio(option.upper_barrier, model.spot)
-    return (-math.inf, level) if option.barrier_type.startswith("up") else (level, math.inf)
+def likely_spots(model: Model, option: Option) -> Interval:
+    """All spots between two knock-out barriers, or else those that the price is likely to reach."""
+    if option.barrier_type == "double-out":
+        return live_range(option)
+    fall = rise = 1.0
+    if option.maturity > 0:
+        check_size(model, option)
+        leg = received_leg(Payoff.of(model, option))
+        fall, rise = np.clip(reach(model, option.maturity, leg, _LIKELY_LOG_ODDS), 1e-6, 100)
+    return model.spot * math.exp(-fall), model.spot * math.exp(rise)
 
 
 @dataclass(frozen=True)
@@ -44,41 +48,68 @@ class SpaceMesh:
     """
 
     points: tuple[float, ...]
-    centre: float
-    scale: float
+    busy: Interval  # where the nodes crowd
     width: float  # the distance over which the solution changes
 
     @classmethod
-    def around(cls, model: Model, option: Option, span: tuple[float, float]) -> "SpaceMesh":
-        """The mesh for the log returns in `span`. A span of one point gets a node there."""
+    def around(cls, model: Model, option: Option, span: Interval | None) -> "SpaceMesh":
+        """The mesh for the log returns in `span`, or for one price, with a node at the spot."""
         payoff = Payoff.of(model, option)
-        leg = received_leg(payoff)
-        clock = typical_clock(model.alpha, model.lam, option.maturity)
-        width = max(model.sigma * math.sqrt(clock), abs(leg.drift) * clock / 2, 1e-9)
-        fall, rise = reach(model, option.maturity, leg, LOG_ODDS)
-        width = max(min(width, max(fall, rise) / 8), 1e-9)
-        low, high = span[0] - max(fall, width), span[1] + max(rise, width)
-
-        floor, ceiling = living_interval(model, option)
-        barriers = [level for level in (floor, ceiling) if low < level < high]
+        low, high, width = _extent(model, option, payoff, span or (0.0, 0.0))
+        barriers = [level for level in payoff.corridor if low < level < high]
         if not payoff.knock_in:
-            low, high = max(low, floor), min(high, ceiling)
-        one_spot = span[0] == span[1]
+            low, high = max(low, payoff.corridor[0]), min(high, payoff.corridor[1])
         points = [low, high]
-        for mark in [*barriers, payoff.strike, *span[:one_spot]]:
+        for mark in [*barriers, payoff.strike, *([] if span else [0.0])]:
             if low < mark < high and min(abs(mark - p) for p in points) > 1e-6 * width:
                 points.append(mark)
-
-        busy = [min(max(payoff.strike, low), high), *(span if one_spot else barriers)]
-        centre, radius = (max(busy) + min(busy)) / 2, (max(busy) - min(busy)) / 2
-        return cls(tuple(sorted(points)), centre, math.hypot(width, radius), width)
+        strike = min(max(payoff.strike, low), high)
+        busy = [strike, min(max(strike, span[0]), span[1]), *barriers] if span else [strike, 0.0]
+        return cls(tuple(sorted(points)), (min(busy), max(busy)), width)
 
     def nodes(self, cells: int, splits: int = 1) -> Floats:
         """The nodes of `cells` cells, each of them then split in `splits`."""
-        xi = [math.asinh((point - self.centre) / self.scale) for point in self.points]
+        centre = sum(self.busy) / 2
+        scale = math.hypot(self.width, self.busy[1] - centre)
+        xi = [math.asinh((point - centre) / scale) for point in self.points]
         counts = [max(1, round(cells * (b - a) / (xi[-1] - xi[0]))) for a, b in pairwise(xi)]
         counts[counts.index(max(counts))] += max(0, 4 - sum(counts))
         ends = splits * np.cumsum([0, *counts])
-        x: Floats = self.centre + self.scale * np.sinh(np.interp(np.arange(ends[-1] + 1), ends, xi))
+        x: Floats = centre + scale * np.sinh(np.interp(np.arange(ends[-1] + 1), ends, xi))
         x[ends] = self.points
         return x
+
+    def busy_cell(self, x: Floats) -> float:
+        """The widest cell between the nodes `x`, where the solution changes most."""
+        near = (x[1:] >= self.busy[0] - self.width) & (x[:-1] <= self.busy[1] + self.width)
+        return float((x[1:] - x[:-1])[near].max())
+
+
+def _extent(
+    model: Model, option: Option, payoff: Payoff, span: Interval
+) -> tuple[float, float, float]:
+    """The two ends of the mesh, with no regard to barriers, and its `width`."""
+    leg = received_leg(payoff)
+    clock = typical_clock(model.alpha, model.lam, option.maturity)
+    width = max(model.sigma * math.sqrt(clock), abs(leg.drift) * clock / 2, 1e-9)
+    fall, rise = reach(model, option.maturity, leg, LOG_ODDS)
+    width = max(min(width, max(fall, rise) / 8), 1e-9)
+    low, high = span[0] - max(fall, width), span[1] + max(rise, width)
+    if option.exercise != "american":
+        return low, high, width
+
+    # An American price is its payoff past the perpetual boundary, and 0 out of the strike's reach.
+    exercise = 1.1 * _perpetual_distance(model, leg)
+    below, above = (rise, exercise) if leg.shares else (exercise, fall)
+    width = max(min(width, (rise if leg.shares else fall) / 16), 1e-9)
+    low = max(low, min(payoff.strike - below, span[0]) - width / 4)
+    high = min(high, max(payoff.strike + above, span[1]) + width / 4)
+    return low, high, width
+
+
+def _perpetual_distance(model: Model, leg: Leg) -> float:
+    """|ln(B/K)| for the boundary B of the option that never expires, whatever α and λ are."""
+    if leg.rate <= 0:
+        return math.inf
+    _, upward, downward = decay_rates(leg.drift, max(model.sigma, 1e-100) ** 2, leg.rate)
+    return math.log1p(1 / (upward if leg.shares else downward))

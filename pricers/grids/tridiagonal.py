@@ -1,17 +1,45 @@
-"""A tridiagonal matrix factored once, for the grid methods."""
+"""Tridiagonal matrices, factored once for the grid methods."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
+import numpy as np
 from scipy.linalg.lapack import dgttrf, dgttrs
 
 from simulation.batches import Floats
 
+Solver = Callable[[Floats], object]
+"""Overwrites a contiguous right-hand side with the solution."""
 
-def factor(lower: Floats, diagonal: Floats, upper: Floats) -> Callable[[Floats], object]:
-    """A function that overwrites a contiguous right-hand side with the solution.
 
-    The three arrays have one entry per row, so `lower[0]` and `upper[-1]` are not used.
-    """
-    *factors, _ = dgttrf(lower[1:], diagonal, upper[:-1])
-    dl, d, du, du2, pivots = factors
+class Tridiagonal(NamedTuple):
+    """Three arrays with one entry per row, so `lower[0]` and `upper[-1]` are not used."""
+
+    lower: Floats
+    diagonal: Floats
+    upper: Floats
+
+    def times(self, v: Floats) -> Floats:
+        product = self.diagonal * v
+        product[1:] += self.lower[1:] * v[:-1]
+        product[:-1] += self.upper[:-1] * v[1:]
+        return product
+
+    def flipped(self) -> "Tridiagonal":
+        """The same equations, with the unknowns in reverse order."""
+        return Tridiagonal(self.upper[::-1], self.diagonal[::-1], self.lower[::-1])
+
+
+def linear_solver(matrix: Tridiagonal) -> Solver:
+    dl, d, du, du2, pivots, _ = dgttrf(matrix.lower[1:], matrix.diagonal, matrix.upper[:-1])
     return lambda rhs: dgttrs(dl, d, du, du2, pivots, rhs, "N", True)
+
+
+def eliminator(matrix: Tridiagonal) -> Callable[[Floats], Floats]:
+    """The forward half of a solve: for each i, the v_i that solves rows 0 to i if v_(i+1) = 0.
+
+    LAPACK gets the transpose, on which it exchanges no rows if the matrix is diagonally dominant.
+    """
+    dl, d, du, du2, pivots, _ = dgttrf(matrix.upper[:-1], matrix.diagonal, matrix.lower[1:])
+    no_back_substitution = np.zeros(dl.size)
+    return lambda rhs: dgttrs(no_back_substitution, d, du, du2, pivots, rhs, "T")[0]

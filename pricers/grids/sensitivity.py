@@ -1,0 +1,58 @@
+"""Vega, theta and rho as differences of two solves, and what a Greek makes of a price's noise.
+
+Both solves share a mesh. Its error is then smooth in the parameter, so the step can be very small.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pricers.core.contracts import Model, Option
+from pricers.core.curve import SPOT_DERIVATIVES
+from pricers.core.payoff import Payoff
+from pricers.grids.mesh import received_leg
+from simulation.batches import Floats
+from simulation.transform import typical_clock
+
+Case = tuple[Model, Option]
+
+_STEP = 1e-4
+_STEEPNESS = 30  # how many times faster than the price its noise can change
+_GREEK_ROUNDING = 1e-11
+
+
+def bump(model: Model, option: Option, quantity: str) -> tuple[Case, Case, float]:
+    """The cases whose prices give the Greek as (second − first)/width, and that width."""
+    step = _STEP * _scale(model, option, quantity)
+
+    def moved(change: float) -> Case:
+        if quantity == "theta":
+            return model, replace(option, maturity=option.maturity - change)
+        if quantity == "vega":
+            return replace(model, sigma=abs(model.sigma + change)), option
+        return replace(model, rate=model.rate + change), option
+
+    return moved(-step), moved(step), 2 * step
+
+
+def noise_in(quantity: str, noise: float, model: Model, option: Option, spots: Floats) -> Floats:
+    """The error that no finer grid removes, from a price's `noise` for each unit received."""
+    leg = received_leg(Payoff.of(model, option))
+    amounts = spots if leg.shares else np.full(spots.size, leg.amount)
+    if quantity == "price":
+        return noise * amounts
+    gain = _STEEPNESS / _scale(model, option, quantity)
+    if quantity in SPOT_DERIVATIVES:
+        return (
+            (noise + _GREEK_ROUNDING) * amounts * (gain / spots) ** SPOT_DERIVATIVES.index(quantity)
+        )
+    return (noise + _GREEK_ROUNDING) * amounts * gain
+
+
+def _scale(model: Model, option: Option, quantity: str) -> float:
+    """The change in the Greek's parameter, or in log spot, over which the price changes shape."""
+    clock = typical_clock(model.alpha, model.lam, option.maturity)
+    spread = min(max(model.sigma * math.sqrt(clock), 1e-6), 1)
+    scales = {"theta": option.maturity, "vega": spread / math.sqrt(clock), "rho": spread / clock}
+    return scales.get(quantity, spread)
