@@ -3,6 +3,7 @@
 import logging
 import os
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -44,10 +45,9 @@ def run(
     workers, campaign = worker_count(jobs), Campaign(study)
     folder = None if out is None else Path(out).expanduser()
     backends = _cluster(scheduler, study.timeout) if scheduler else local_backend(workers)
+    vet = None if allow_mixed else partial(refuse_mixing, folder=folder, local=scheduler is None)
     with locked(folder) if folder else nullcontext():
-        with backends as backend, writing(folder, fresh) as kept:
-            if not allow_mixed:
-                refuse_mixing(kept, folder, local=scheduler is None)
+        with backends as backend, writing(folder, fresh, vet) as kept:
             kept.begin(campaign.plan, environment.describe_run(backend.workers, scheduler))
             with progress_bar(study.name, progress) as bar:
                 Runner(campaign, kept, backend, bar, retry_failed).run()

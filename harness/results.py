@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from harness.analysis.dataset import Dataset, read
-from harness.report.files import write_csv
+from harness.report.files import remove, write_csv
 from harness.storage.folder import reading
 
 if TYPE_CHECKING:
@@ -57,6 +57,6 @@ def load(out: str | os.PathLike[str]) -> Results:
 def write_csv_files(results: Results, folder: Path) -> None:
     write_csv(folder / "results.csv", results.frame)
     if results.plan.budgets:
-        (folder / "ladder.csv").unlink(missing_ok=True)
+        remove(folder / "ladder.csv")
     else:
         write_csv(folder / "ladder.csv", results.cells)

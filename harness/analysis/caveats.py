@@ -9,6 +9,7 @@ from harness.analysis.timing import on_many_cores
 from harness.analysis.tracks import FEW_REPEATS
 from harness.analysis.verdict import is_reference
 from harness.analysis.words import count, joined, listing
+from harness.storage.machines import distinct_machines
 
 _FAULTS = {
     "failed": "failed",
@@ -85,7 +86,7 @@ def _of_reference(results: Dataset) -> Iterator[str]:
 
 
 def _of_conditions(results: Dataset) -> Iterator[str]:
-    machines = results.cells.machine.unique()
+    machines = distinct_machines(results.cells.machine.unique(), results.runs.values())
     if len(machines) > 1:
         yield f"Times come from {len(machines)} machines and may not compare: {listing(machines)}."
     runs = results.runs.values()
@@ -94,5 +95,5 @@ def _of_conditions(results: Dataset) -> Iterator[str]:
     local = [run for run in runs if not run["scheduler"]]
     if any(run["workers"] > run["cpus"] for run in local):
         yield "There were more workers than CPUs, which inflates the times."
-    if any((run["load"] or 0) > run["cpus"] for run in local):
+    if any((run["load"] or 0) > run.get("all_cpus", run["cpus"]) for run in local):
         yield "The machine was already busy when a run started, which can inflate the times."

@@ -16,6 +16,7 @@ from scipy.special import chdtrc, fdtrc
 from harness.analysis import words
 from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import FEW_REPEATS, PROBLEM
+from harness.storage.machines import distinct_machines
 from harness.study.fields import CASE_FIELDS
 
 SLOWER, LESS_ACCURATE = 1.5, 2.0  # the least ratios that count
@@ -184,8 +185,12 @@ def _change(old: pd.Series, new: pd.Series, what: str, show: Callable[[Any], str
 
 
 def _notes(before: Dataset, after: Dataset, both: pd.DataFrame) -> Iterator[str]:
+    runs = [*before.runs.values(), *after.runs.values()]
+    here, there = (sorted(set(results.cells.machine)) for results in (before, after))
+    if len({len(distinct_machines(names, runs)) for names in (here, there, here + there)}) > 1:
+        machines = f"{words.listing(here)} against {words.listing(there)}"
+        yield f"the machines differ, so times may not compare: {machines}"
     aspects: dict[str, Callable[[Dataset], Any]] = {
-        "the machines differ, so times may not compare": lambda r: r.cells.machine,
         "the worker counts differ": lambda r: [run["workers"] for run in r.runs.values()],
         "the references differ": lambda r: [r.plan.reference.use],
     }
