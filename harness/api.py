@@ -11,6 +11,7 @@ from harness.analysis.comparison import Comparison, changes
 from harness.analysis.dataset import read
 from harness.execution import environment
 from harness.execution.backends import Backend, local_backend, worker_count
+from harness.execution.interruptions import stopping_like_ctrl_c
 from harness.execution.mixing import refuse_mixing
 from harness.execution.planning import Campaign
 from harness.execution.progress import progress_bar
@@ -46,7 +47,7 @@ def run(
     folder = None if out is None else Path(out).expanduser()
     backends = _cluster(scheduler, study.timeout) if scheduler else local_backend(workers)
     vet = None if allow_mixed else partial(refuse_mixing, folder=folder, local=scheduler is None)
-    with locked(folder) if folder else nullcontext():
+    with stopping_like_ctrl_c(), locked(folder) if folder else nullcontext():
         with backends as backend, writing(folder, fresh, vet) as kept:
             kept.begin(campaign.plan, environment.describe_run(backend.workers, scheduler))
             with progress_bar(study.name, progress) as bar:

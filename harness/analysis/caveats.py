@@ -9,6 +9,7 @@ from harness.analysis.timing import on_many_cores
 from harness.analysis.tracks import FEW_REPEATS
 from harness.analysis.verdict import is_reference
 from harness.analysis.words import count, joined, listing
+from harness.storage.cells import DISCREPANCY
 from harness.storage.machines import distinct_machines
 
 _FAULTS = {
@@ -20,7 +21,7 @@ _FAULTS = {
 
 
 def caveats(results: Dataset) -> list[str]:
-    sources = _of_cells, _of_times, _of_reference, _of_conditions
+    sources = _of_workers, _of_cells, _of_times, _of_reference, _of_conditions
     return [note for source in sources for note in source(results)]
 
 
@@ -28,6 +29,17 @@ def _whose(cells: pd.DataFrame) -> str:
     return listing(
         f"{n:,} from {label}" for label, n in cells.pricer.value_counts(sort=False).items()
     )
+
+
+def _of_workers(results: Dataset) -> Iterator[str]:
+    cells, cases = results.cells, results.cases
+    reference = f"the reference, {results.plan.reference.label}"
+    doubts = cells[cells.warned].drop_duplicates(["pricer", "message"])
+    messages = [*zip(doubts.pricer, doubts.message, strict=True)]
+    messages += [(reference, message) for message in cases.reference_message.unique()]
+    for label, message in messages:
+        if DISCREPANCY in message:
+            yield f"For {label}, {message[message.index(DISCREPANCY) :]}."
 
 
 def _of_cells(results: Dataset) -> Iterator[str]:

@@ -67,7 +67,8 @@ def reference(pricer: Pricer, task: Task) -> Outcome:
     """The answer and its uncertainty: its own estimate, or else its change from a coarser run."""
 
     def work(watch: Stopwatch) -> Outcome:
-        return _outcome(answer_to(task, watch.call(*watch.case, watch.rng)))
+        returned, lap = watch.once(watch.case)
+        return _outcome(answer_to(task, returned))._replace(timing=Timing(lap.wall))
 
     fine = _attempt(work, pricer, task)
     stated = curve_rows(fine.curve)[2, 0] if fine.curve else fine.error

@@ -43,6 +43,8 @@ class Runner:
         )
         points = list(rounds.first_cells(plan))
         self._do(self._missing(measure.reference, truths) + self._missing(measure.measure, points))
+        for record in self._campaign.witness.disputed(self._task):
+            self._kept.add(record)  # the same row, with a note in its message
         if plan.budgets:
             self._complete(points, revisit=True)
         else:
@@ -102,12 +104,16 @@ class Runner:
         return len(steps)
 
     def _job(self, step: Step) -> Job:
-        (measurement, cell), plan, campaign = step, self._plan, self._campaign
-        if measurement is measure.reference:
+        measurement, cell = step
+        return Job(cell, self._campaign.parcels[cell.pricer_key], self._task(cell), measurement)
+
+    def _task(self, cell: Cell) -> Task:
+        plan, campaign = self._plan, self._campaign
+        if cell.pricer_key == plan.reference.key:
             spots, ends = self._nodes.get(cell.spots, ()), []
         else:
             spots, ends = tuple(plan.spots), plan.spot_range
-        task = Task(
+        return Task(
             *campaign.cases[cell.case_key],
             beta=cell.beta,
             budget=None if cell.pricer_key in self._rungs else cell.budget,
@@ -118,7 +124,6 @@ class Runner:
             spot_range=tuple(ends),
             usual_seconds=self._first_times.get(Cell(*cell[:4], 0, *cell[5:])),
         )
-        return Job(cell, campaign.parcels[cell.pricer_key], task, measurement)
 
     def _keep(self, measurement: measure.Measurement, record: Record) -> None:
         cell, outcome = record.cell, record.outcome
@@ -130,6 +135,7 @@ class Runner:
         else:
             self._kept.add(record)
             self._done.add(cell)
+            self._campaign.witness.see(record)
             if cell.repeat == 0 and outcome.timing.seconds:
                 self._first_times[cell] = outcome.timing.seconds
                 self._new.add(cell)

@@ -9,6 +9,7 @@ from pricers import Curve
 from simulation.batches import Floats
 
 NOISY_SPREAD, NOISY_CPU_SHARE = 0.25, 0.8
+DISCREPANCY = "workers differ from the caller: "  # how that note in a cell's message begins
 
 
 class Cell(NamedTuple):

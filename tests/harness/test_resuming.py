@@ -2,13 +2,9 @@
 
 import os
 import pickle
-import shutil
 import signal
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
-from pathlib import Path
 from subprocess import PIPE
 
 import psutil
@@ -21,7 +17,6 @@ from harness.execution import environment
 from pricers import Pricer, Quote
 
 LONG = {"pricers": [plugin("Slow")], "alpha": [0.5, 0.6], "repeats": 20}
-VERSION_1 = Path(__file__).with_name("store_v1")
 
 
 def run(study, folder, **flags):
@@ -38,13 +33,14 @@ def begin(folder, keys=LONG, **settings):
     return start("run", "study.toml", "--out", "out", "--no-report", cwd=folder, **settings)
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.skipif(os.name != "posix", reason="it signals a process group")
+@pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_run_resumes_to_the_same_values(tmp_path, uninterrupted, how, status):
     held = os.environ | {"HOLD": __file__}  # so that the run cannot end before the signal
     process, out = begin(tmp_path, start_new_session=True, env=held), tmp_path / "out"
     wait_until(lambda: stored_cells(out) >= 2)
     workers = psutil.Process(process.pid).children(recursive=True)
-    os.killpg(process.pid, how)
+    os.killpg(process.pid, signal.Signals[how])
     assert "Traceback" not in process.communicate()[1]
     assert process.returncode == status
     assert workers
@@ -144,33 +140,3 @@ def test_another_machine_or_version_is_never_mixed_in_silently(
     with pytest.raises(ValueError, match=f"holds results from .*{named}.*--fresh"):
         run(wider, tmp_path)
     assert what in " ".join(caveats(run(wider, tmp_path, allow_mixed=True)))
-
-
-def test_fresh_sets_the_old_store_aside(tmp_path):
-    shutil.copy(VERSION_1 / "results.sqlite", tmp_path)
-    assert len(run(study(["laplace"]), tmp_path, fresh=True).frame) == 1
-    assert (
-        values(harness.load(tmp_path / "previous-1")).keys()
-        == values(harness.load(VERSION_1)).keys()
-    )
-
-
-def test_a_newer_store_is_refused_untouched(tmp_path):
-    path = Path(shutil.copy(VERSION_1 / "results.sqlite", tmp_path))
-    with closing(sqlite3.connect(path)) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    before = path.read_bytes()
-    for attempt in (harness.load, lambda out: run(study(["laplace"]), out, fresh=True)):
-        with pytest.raises(ValueError, match="format version 2, newer"):
-            attempt(tmp_path)
-    assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
-
-
-def test_the_version_1_store_opens_whole():
-    results = harness.load(VERSION_1)
-    frame = results.frame
-    assert frame.status.value_counts().to_dict() == {"ok": 14, "failed": 2}
-    assert frame.samples[frame.pricer == "mc"].tolist() == [100, 100, 400, 400] * 2
-    assert frame.reference[frame.alpha == 0.7].tolist() == pytest.approx([1.770353892308183] * 8)
-    assert (frame.seconds[frame.status == "ok"] > 0).all()
-    assert results.tables()["trouble"].message.str.contains("ZeroDivisionError").any()

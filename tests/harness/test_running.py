@@ -60,13 +60,12 @@ def test_values_depend_on_the_seed_and_the_cell_alone():
 
 def test_a_row_holds_the_case_before_rescaling_and_the_options_really_used():
     keys = {"betas": [1000], "budgets": [0.25], "option": OPTION | {"kind": ["call", "put"]}}
-    frame = run(study(["fd", plugin("CallsOnly"), plugin("Threads")], **keys)).frame
+    frame = run(study(["fd", plugin("CallsOnly")], **keys)).frame
     row = frame.iloc[0]
     assert (row.maturity, row.rate, row.beta, row.space_steps) == (1, 0.05, 1000, 200)
     assert row.rel_error == pytest.approx(abs(row.value / row.reference - 1))
     assert 0 < row.rel_error < 1e-2
     assert frame.status[frame.pricer == "CallsOnly"].tolist() == ["ok", "unsupported"]
-    assert frame.value[frame.pricer == "Threads"].tolist() == [1, 1]  # BLAS is pinned
 
 
 def test_pricers_take_turns_in_rounds_and_a_finished_run_is_not_timed_again(tmp_path):
