@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from harness.analysis import effects, words
+from harness.analysis import effects, orders_answer, words
 from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.verdict import Race
@@ -12,7 +12,7 @@ from harness.analysis.words import count, joined
 
 
 def answer(results: Dataset) -> list[str]:
-    """Two or three sentences: the headline race, all the races, and the effect of β or α."""
+    """Two or three sentences: any observed orders, the races, and the effect of β or α."""
     verdict = results.verdict
     races = verdict.time if results.plan.time_budgets else verdict.accuracy
     races = [race for race in races if len(race.winners)]
@@ -25,7 +25,10 @@ def answer(results: Dataset) -> list[str]:
     else:
         headline = _headline(races, len(results.problems))
         opening = [_result_of(headline, len(results.problems)), *_tally(races)]
-    return [*opening, *_dependence(results)]
+    ending = list(_dependence(results))
+    if observed := list(orders_answer.sentences(results)):
+        opening = observed if len(observed) > 1 else observed + opening[:1]
+    return opening[: 3 - len(ending)] + ending
 
 
 def target_of(race: Race) -> str:

@@ -13,7 +13,8 @@ from harness.analysis.answer import answer
 from harness.analysis.caveats import caveats
 from harness.report import winners
 from harness.report.columns import PRICER
-from harness.report.document import Column, Table, full_heading
+from harness.report.convergence_tables import in_brief
+from harness.report.document import Column, Table
 from harness.results import Results
 
 
@@ -21,11 +22,29 @@ def print_summary(results: Results) -> None:
     cells = words.count(len(results.cells), "cell")
     problems = words.count(len(results.problems), "problem")
     print(f"{_printable(results.plan.name)}: {cells} on {problems}")
+    refined = in_brief(results, results.problems)
+    for table in refined:
+        print_table(table)
+        _print_text(table.caption)
+    if not refined or not all(pricer.rungs for pricer in results.plan.pricers):
+        _print_races(results)
+    _print_text(" ".join(answer(results)))
+    _print_notes(results)
+
+
+def _print_races(results: Results) -> None:
     print_table(_overview(results))
     leaders = winners.most_accurate if results.plan.time_budgets else winners.fastest
     if len(results.measured) and len(results.verdict.contestants) > 1:
         print_table(leaders(results))
-    print("\n" + textwrap.fill(_printable(" ".join(answer(results))), 100))
+
+
+def _print_text(text: str) -> None:
+    if text:
+        print("\n" + textwrap.fill(_printable(text), 100))
+
+
+def _print_notes(results: Results) -> None:
     notes = caveats(results)
     faults = results.cells[~results.cells.status.isin(["ok", "unsupported"])]
     for cell in faults.drop_duplicates(["pricer", "status"]).itertuples():
@@ -37,10 +56,14 @@ def print_summary(results: Results) -> None:
 
 def print_table(table: Table) -> None:
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    previous = ""
     for column in table.columns:
-        shown.add_column(
-            full_heading(column), justify="right" if column.show else "left", overflow="fold"
+        above = column.group * (column.group != previous)  # a group is named over its first column
+        heading, previous = (
+            "\n".join(filter(None, (_printable(above), column.heading))),
+            column.group,
         )
+        shown.add_column(Text(heading), justify="right" if column.show else "left", overflow="fold")
     for row in table.text(escape=_printable):
         shown.add_row(*map(Text, row))
     print(f"\n{table.title}")

@@ -16,13 +16,13 @@ from harness.paper.tables import squares
 from harness.report.document import Plot
 from harness.report.style import (
     GREY,
-    WIDTH,
     canvas,
     house_style,
     legend,
     log_axis,
     looks,
     power_of_ten,
+    sheet,
 )
 from harness.results import Results
 from pricers.fd import optimal_theta
@@ -89,7 +89,7 @@ def _paths(title: str) -> Figure:
     clock = clock_paths(0.9, 1, t, 1, rng, resolution=20_000)[0]
     both, place = np.unique(np.concatenate([t, clock]), return_inverse=True)
     plain, held = np.split(asset_paths(1, 1, 1, both, rng)[place], 2)
-    figure = Figure((WIDTH, 4.1), layout="constrained")
+    figure = sheet(3.0)
     panels = figure.subplots(3, sharex=True)
     for axes, path, name in zip(
         panels, (plain, held, clock), ("Z(t)", "Z(S(t))", "S(t)"), strict=True
@@ -118,8 +118,8 @@ def _theta(cells: pd.DataFrame, title: str) -> Figure:
 @house_style()
 def _surface(cells: pd.DataFrame, x: str, y: str, azimuth: float, title: str) -> Figure:
     grid = cells.pivot(index=y, columns=x, values="value")
-    figure = Figure((WIDTH, 4.1))
-    figure.suptitle(title, fontsize=10)
+    figure = sheet(3.0, layout=None)
+    figure.suptitle(title)
     axes: Any = figure.add_axes((0, 0.04, 0.92, 0.94), projection="3d")
     mesh = np.meshgrid(grid.columns, grid.index)
     axes.plot_surface(*mesh, grid.to_numpy(), cmap="viridis", edgecolor="white", linewidth=0.3)
@@ -154,7 +154,7 @@ def sampler_plots(stored: dict[str, Results]) -> list[Plot]:
 
 @house_style()
 def _samplers(title: str, rows: list[pd.DataFrame], key: str, name: str) -> Figure:
-    figure, axes = canvas(title, "β", name, 3.2)
+    figure, axes = canvas(title, "β", name)
     shown = {label: _LOOKS[label] for label in ("mc", "crr")}
     for table, dashes in zip(rows, (":", "-"), strict=True):
         for label, look in shown.items():

@@ -14,7 +14,7 @@ from harness.analysis import words
 from harness.analysis.dataset import Dataset
 from harness.report.curves import WORST_SHOWN
 from harness.report.document import Plot
-from harness.report.style import WIDTH, house_style, wrapped
+from harness.report.style import SMALL, house_style, sheet, wrapped
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 6
 
@@ -65,17 +65,17 @@ def _norm(values: pd.Series) -> LogNorm:
 @house_style()
 def _draw(title: str, points: pd.DataFrame, norms: tuple[LogNorm, LogNorm]) -> Figure:
     squares = points.groupby(["row", "column"], observed=False)
-    size, title = squares.size().unstack(), wrapped(title, 48)
+    size, title = squares.size().unstack(), wrapped(title, 42)
     lost = (size - squares.known.count().unstack()).to_numpy()
-    height = 2 * (0.27 * len(size) + 0.85) + 0.2 * (1 + title.count("\n"))
-    figure = Figure((WIDTH, height), layout="constrained")
-    figure.suptitle(title, fontsize=10, fontweight="bold")
+    height = 2 * (0.2 * len(size) + 0.62) + 0.15 * (1 + title.count("\n"))
+    figure = sheet(height)
+    figure.suptitle(title, fontweight="bold")
     most = size.max().max()
-    merged = f" (median of up to {most:,} problems a square)" if most > 1 else ""
+    merged = f" (median of up to {most:,})" if most > 1 else ""
     errors, times = figure.subplots(2)
     _paint(errors, squares.known.median().unstack(), lost, norms[0], words.scientific)
     _paint(times, squares.seconds.median().unstack(), lost, norms[1], words.duration)
-    errors.set_title("Error" + merged)
+    errors.set_title("Scaled error" + merged)
     times.set_title("Time" + merged)
     return figure
 
@@ -83,14 +83,15 @@ def _draw(title: str, points: pd.DataFrame, norms: tuple[LogNorm, LogNorm]) -> F
 def _paint(
     axes: Axes, table: pd.DataFrame, lost: np.ndarray, norm: LogNorm, show: Callable[[float], str]
 ) -> None:
+    size = SMALL - (table.shape[1] > 4)
     colours = colormaps["viridis_r"].with_extremes(bad="#eeeeee")
     axes.pcolormesh(table.to_numpy(), cmap=colours, norm=norm, edgecolors="white", linewidth=1)
     for (row, column), value in np.ndenumerate(table.to_numpy()):
         text = ("" if np.isnan(value) else show(value)) + "†" * bool(lost[row, column])
         colour = "white" if not np.isnan(value) and norm(value) > 0.45 else "black"
-        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, size=8.5)
-    axes.set_xticks(np.arange(table.shape[1]) + 0.5, list(table.columns), size=8.5)
-    axes.set_yticks(np.arange(len(table)) + 0.5, list(table.index), size=8.5)
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, size=size)
+    axes.set_xticks(np.arange(table.shape[1]) + 0.5, list(table.columns), size=size)
+    axes.set_yticks(np.arange(len(table)) + 0.5, list(table.index), size=size)
     axes.set_xlabel("β")
     axes.set_ylabel("α", rotation=0, va="center", labelpad=8)
     axes.invert_yaxis()

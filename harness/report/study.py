@@ -11,9 +11,9 @@ from harness.analysis import tracks, words
 from harness.analysis.answer import answer
 from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import PROBLEM
-from harness.analysis.verdict import Race
 from harness.analysis.words import Problems
-from harness.report import curves, heat, repeat, style, tables, verdict
+from harness.report import convergence, curves, heat, repeat, style, tables, verdict
+from harness.report.convergence_tables import file_name
 from harness.report.curves import Looks
 from harness.report.document import Document, Listing, Plot, Section
 
@@ -28,11 +28,13 @@ def study_document(results: Dataset, cases: Sequence[int] | None = None) -> Docu
         _error_against_time(results, problems, looks, cases),
         _bias(results, problems, looks),
         _heat_maps(results),
-        _convergence(results, results.verdict.accuracy, problems, looks),
+        _convergence(results, looks, cases),
         _honesty(results, looks),
         _trouble(results),
         _repeat(results),
     ]
+    if all(pricer.rungs for pricer in plan.pricers):  # that reader came for the table
+        sections.sort(key=lambda section: section.title != "Convergence")
     lead = " ".join(answer(results))
     return Document(plan.name, lead, [section for section in sections if section.blocks], looks)
 
@@ -49,15 +51,15 @@ def _error_against_time(
     elif len(everyone) > MOST_PANELS:
         shown = everyone.iloc[np.linspace(0, len(everyone) - 1, MOST_PANELS).round().astype(int)]
     span, plots = good.merge(shown), []
+    on_spots = bool(results.plan.spots_key)
     span["is_reference"] = ~span.pricer.isin(results.verdict.contestants)
     for (case, beta, quantity), points in span.groupby(PROBLEM):
         title = problems.name(case, beta, quantity)
-        scale = f"-beta-{words.number(beta, 15)}" if len(results.plan.betas) > 1 else ""
-        scale += f"-{quantity}" * (quantity != "price")
-        draw = partial(curves.error_against_time, title, points, span, looks)
+        name = f"error-time-{file_name(results, (case, beta, quantity))}"
+        draw = partial(curves.error_against_time, title, points, span, looks, on_spots)
         absent = [label for label in looks if label not in set(points.pricer)]
         caption = f"No price from {words.listing(absent)}." if absent else ""
-        plots.append(Plot(f"error-time-case-{case}{scale}", title, draw, caption))
+        plots.append(Plot(name, title, draw, caption))
     text = (
         "Down and to the left is better. Each plot is one problem, and each marker one budget. "
         "Nothing beats the Pareto front in both time "
@@ -81,7 +83,7 @@ def _bias(results: Dataset, problems: Problems, looks: Looks) -> Section:
         return Section("Bias and noise", [])
     title = "Bias against noise, for each problem and budget"
     dots = random.assign(x=random.noise, y=random.bias.abs())
-    names = "Noise (standard deviation over repeats)", "|Bias| (mean error over repeats)"
+    names = "Noise of the scaled error", "|Bias| of the scaled error"
     draw = partial(curves.against_diagonal, title, names, dots, "bias = noise", looks)
     caption = "Far above the line, more samples will not help. Below it, noise is the limit."
     plot = Plot("bias-and-noise", title, draw, caption)
@@ -98,8 +100,9 @@ def _heat_maps(results: Dataset) -> Section:
     return Section("Across α and β", [text, plots] if plots else [])
 
 
-def _convergence(results: Dataset, races: list[Race], problems: Problems, looks: Looks) -> Section:
-    races = [race for race in races if race.winners.runner_up.count()]
+def _convergence(results: Dataset, looks: Looks, cases: Sequence[int] | None) -> Section:
+    problems = results.problems
+    races = [race for race in results.verdict.accuracy if race.winners.runner_up.count()]
     rivals = {label: looks[label] for label in results.verdict.contestants}
     plots = []
     for index in sorted({0, len(races) // 2, len(races) - 1} if races else ()):
@@ -114,7 +117,8 @@ def _convergence(results: Dataset, races: list[Race], problems: Problems, looks:
         "pricer reaches the accuracy within so many times the fastest pricer's time. "
         "Up and to the left is better."
     )
-    blocks: list[Any] = [tables.rates(results)] if len(results.measured) else []
+    blocks = convergence.blocks(results, problems, looks, cases)
+    blocks += [tables.rates(results)] if len(results.measured) else []
     return Section("Convergence", [*blocks, text, plots] if plots else blocks)
 
 
@@ -125,9 +129,12 @@ def _honesty(results: Dataset, looks: Looks) -> Section:
     judged = cells[cells.error.notna() & (cells.abs_error > 0) & ~cells.warned & ~cells.unresolved]
     blocks: list[Any] = [tables.honesty(results)]
     if len(judged):
-        stated = judged.error * judged.scaled_error / judged.abs_error
+        stated = judged.error / judged.error_scale
         dots = pd.DataFrame({"pricer": judged.pricer, "x": stated, "y": judged.scaled_error})
-        title, names = "True error against stated error", ("Stated error", "True error")
+        title, names = (
+            "True error against stated error",
+            ("Stated error (scaled)", "True error (scaled)"),
+        )
         draw = partial(curves.against_diagonal, title, names, dots, "true = stated", looks)
         caption = (
             "One marker a quote, thinned evenly where there are thousands. "

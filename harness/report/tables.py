@@ -26,7 +26,8 @@ def rates(results: Dataset) -> Table:
     )
     table = by_budget.agg(problems="size", rate="median", lowest="min", highest="max")
     table = table.assign(rate_in_time=by_time.median())
-    table = table.reindex([pricer.label for pricer in results.plan.pricers]).fillna({"problems": 0})
+    budgeted = [pricer.label for pricer in results.plan.pricers if not pricer.rungs]
+    table = table.reindex(budgeted).fillna({"problems": 0})
     table["cost_of_a_digit"] = 10 ** (1 / table.rate.where(table.rate > 0.1))
     columns = [
         *(PRICER, Column("rate", "Rate", _RATE), Column("cost_of_a_digit", "A digit", words.times)),

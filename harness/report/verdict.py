@@ -22,7 +22,7 @@ def section(results: Dataset, looks: Looks) -> Section:
     blocks += [winners.beta_effects(results), winners.unsettled(results)]
     if len(reached := costs.frame.dropna()):
         title = costs.title + f" (median of {problems:,} problems)" * (problems > 1)
-        draw = partial(curves.cost_of_digits, title, reached, looks)
+        draw = partial(curves.cost_of_digits, title, reached, looks, bool(results.plan.spots_key))
         caption = "Lower is better. A line ends at the last accuracy that its budgets reached."
         blocks.append([Plot("cost-of-digits", title, draw, caption)])
     return Section("Verdict", [*blocks, costs, winners.every_winner(results)])
