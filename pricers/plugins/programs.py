@@ -58,7 +58,6 @@ class Program(SelfTimed):
         self.passed = {key: value for key, value in options.items() if key not in _OUR_KEYS}
         self._names = tuple(name for name, _ in protocol.flattened(self.passed))
         vars(self).update(_declared(options))
-        self._code: tuple[list[Path], str] | None = None
         self._conversation: Conversation | None = None
         self._seconds = 0.0
         self._cpu: float | None = 0.0
@@ -67,8 +66,13 @@ class Program(SelfTimed):
         return f"Program({self.use!r}, {self.options!r})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy for a worker is tied to the code as it stands, as its results will be."""
-        return vars(self) | {"_conversation": None, "_code": self._code or self._current_code()}
+        return vars(self) | {"_conversation": None}
+
+    @property
+    def software(self) -> dict[str, str]:
+        """The name and version that it gave after `ready`, if any."""
+        words = _greeting(self.source.launch(), digest_of(self.source.files())).split()
+        return {words[0]: " ".join(words[1:])} if words else {}
 
     def with_options(self, options: Mapping[str, Any]) -> "Program":
         return load_program(self.use, {**self.options, **options}, self._folder)
@@ -76,9 +80,8 @@ class Program(SelfTimed):
     def fingerprint(self) -> str:
         """Changes with its files, its options and its greeting, but not with where it is kept."""
         files = digest_of(self.source.files())
-        said = _greeting(self.source.launch(), files)
         sent = sorted(protocol.flattened(self.passed))
-        parts = files, self.source.identity, said, sent, self.stochastic, self.covers
+        parts = files, self.source.identity, self.software, sent, self.stochastic, self.covers
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
     def set_up_worker(self) -> None:
@@ -146,18 +149,14 @@ class Program(SelfTimed):
         return reply.answer
 
     def _talk(self) -> Conversation:
-        """Pricers share a process if they name the same options, so that none is left stale."""
-        files, digest = self._code or self._current_code()
-        if digest_of(files) != digest:
-            raise ProgramFault(f"{self.name} was edited during the run; run the study again")
+        """Pricers share a process if they name the same options, so that none is left stale.
+
+        Edited code gets a new process.
+        """
         launch = self.source.launch()
-        key = launch, digest, frozenset(self._names)
+        key = launch, digest_of(self.source.code()), frozenset(self._names)
         self._conversation = _CONVERSATIONS.setdefault(key, Conversation(launch))
         return self._conversation
-
-    def _current_code(self) -> tuple[list[Path], str]:
-        files = self.source.code()
-        return files, digest_of(files)
 
 
 class ScalableProgram(Program):
@@ -168,11 +167,8 @@ class ScalableProgram(Program):
         real("budget", options["budget"], 0, above=True)
 
     def at_budget(self, budget: float) -> Self:
-        scaled = type(self)(
-            self.use, self.options | {"budget": self.options["budget"] * budget}, self._folder
-        )
-        scaled._code, scaled._conversation = self._code, self._conversation
-        return scaled
+        options = self.options | {"budget": self.options["budget"] * budget}
+        return type(self)(self.use, options, self._folder)
 
 
 class _NotAGrid(Exception):

@@ -45,7 +45,7 @@ function greeting = prepare_session()
     greeting = ['MATLAB ' version];
     return
   end
-  greeting = ['GNU Octave ' version];
+  greeting = ['Octave ' version];
   crash_dumps_octave_core(false);
   warning('off', 'Octave:shadowed-function');
   addpath(fullfile(getenv('PRICERBENCH_DRIVER'), 'unattended'));
