@@ -164,7 +164,10 @@ class _Maker:
         """The table with each option's name as the pricer spells it."""
         known = self.parameters
         spelling = {text.squeeze(option): option for option in known}
-        return {k if k in known else spelling.get(text.squeeze(k), k): v for k, v in table.items()}
+        names = [key if key in known else spelling.get(text.squeeze(key), key) for key in table]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"{twice[0]}: give it once, in one spelling")
+        return dict(zip(names, table.values(), strict=True))
 
     def make(self, *tables: dict[str, Any]) -> Pricer:
         """The pricer with the options of all these tables, of which none may repeat another's."""

@@ -17,7 +17,9 @@ class Candidate(NamedTuple):
 
 def distinct(candidates: Sequence[Candidate]) -> list[str]:
     """Each gets the shortest of its labels that no other has."""
-    choices = [_choices(this, candidates) for this in candidates]
+    counts = Counter(this.label for this in candidates)
+    differing = {name: _differing([c for c in candidates if c.label == name]) for name in counts}
+    choices = [_choices(c, counts[c.label] == 1, differing[c.label]) for c in candidates]
     labels = [choice.pop(0) for choice in choices]
     while clashes := {label: n for label, n in Counter(labels).items() if n > 1}:
         movable = [i for i, label in enumerate(labels) if label in clashes and choices[i]]
@@ -29,17 +31,17 @@ def distinct(candidates: Sequence[Candidate]) -> list[str]:
     return labels
 
 
-def _choices(this: Candidate, everyone: Sequence[Candidate]) -> list[str]:
-    namesakes = [other for other in everyone if other.label == this.label and other is not this]
+def _differing(namesakes: Sequence[Candidate]) -> set[str]:
+    keys = {key for this in namesakes for key in this.options}
+    return {key for key in keys if len({repr(this.options.get(key)) for this in namesakes}) > 1}
+
+
+def _choices(this: Candidate, alone: bool, differing: set[str]) -> list[str]:
     settings = dict(this.varied)
-    if this.labelled or not namesakes:
+    if this.labelled or alone:
         names = [this.label]
     else:
-        settings |= {
-            key: value
-            for key, value in this.options.items()
-            if any(repr(other.options.get(key)) != repr(value) for other in namesakes)
-        }
+        settings |= {k: v for k, v in this.options.items() if k in differing and k not in settings}
         names = [this.label, this.use] if settings else [this.use]
     return [_with_settings(name, settings, exact) for name in names for exact in (False, True)]
 

@@ -4,6 +4,7 @@ import inspect
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -64,6 +65,10 @@ def variants(table: Any) -> list[dict[str, Any]]:
     options = _lists("vary", table)
     if (count := math.prod(map(len, options.values()))) > MAX_VARIANTS:
         raise ValueError(f"vary: {count:,} combinations are over the limit of {MAX_VARIANTS:,}")
+    for key, values in options.items():
+        shown, count = Counter(map(repr, values)).most_common(1)[0]
+        if count > 1 and "..." not in shown:  # long arrays are shown in part
+            raise ValueError(f"vary: {key} holds {shown:.60} twice")
     return [dict(zip(options, values, strict=True)) for values in product(*options.values())]
 
 

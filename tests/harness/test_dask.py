@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import joblib
 import psutil
 import pytest
 from support import gone, plugin, stored_cells, study, values, wait_until
@@ -63,9 +64,11 @@ def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_
     source = tmp_path / "code" / "mine.py"
     source.write_text(
         "from pricers import Pricer, Quote\nclass Mine(Pricer):\n"
-        "    def price(self, m, o, rng):\n        import helper\n        return Quote(helper.X)\n"
+        "    def price(self, m, o, rng):\n        from no_init import helper\n"
+        "        return Quote(helper.X)\n"
     )
-    source.with_name("helper.py").write_text("X = 42\n")
+    source.with_name("no_init").mkdir()
+    (source.parent / "no_init" / "helper.py").write_text("X = 42\n")
     pricers = [plugin("Slow"), plugin("Faulty", fault="segfaults"), f"{source}:Mine"]
     wanted, out = study(pricers, alpha=[0.5, 0.7, 0.6], repeats=25), tmp_path / "out"
     local = harness.run(wanted, jobs=2, progress=False)
@@ -79,7 +82,7 @@ def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_
             harness.run, wanted, out, scheduler=cluster.address, report=False, progress=False
         )
         wait_until(lambda: running.done() or both_workers_have_answered())
-        for file in source.parent.glob("*.py"):
+        for file in source.parent.rglob("*.py"):
             file.unlink()  # a worker started from now on has only what the run sends it
         orphans = psutil.Process(victim.pid).children(recursive=True)
         victim.kill()
@@ -96,7 +99,8 @@ def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_
 def test_a_run_starts_on_one_thread_and_uses_every_thread_that_joins(cluster, tmp_path):
     room = tmp_path / "room"
     room.mkdir()
-    wanted = study([plugin("Meets", room=str(room), quorum=5)], repeats=12, timeout=30)
+    alphas = [0.3 + n / 20 for n in range(12)]  # the first cells of all cases are queued at once
+    wanted = study([plugin("Meets", room=str(room), quorum=5)], alphas, timeout=30)
     with ThreadPoolExecutor() as thread:
         running = thread.submit(harness.run, wanted, scheduler=cluster.address, progress=False)
         cluster.add_worker()
@@ -131,12 +135,20 @@ def test_a_run_stops_with_the_cause_when_dask_gives_up_or_goes_away(cluster, tmp
     assert stored_cells(out) == 0  # the cell is not blamed, so it runs again
 
 
+def test_a_worker_with_another_version_of_a_plug_ins_library_is_refused():
+    from harness.execution.cluster import _differences
+
+    assert _differences("a client", ("joblib", "0.1")) == f"joblib {joblib.__version__}, not 0.1"
+    assert _differences("a client", ("joblib", joblib.__version__), ("travels", "1")) == ""
+
+
 def test_a_pool_that_nobody_closes_ends_its_idle_processes_and_spares_its_busy_ones():
     with closing(SandboxPool(idle_seconds=0.05)) as pool, pool.lend() as busy:
+        busy.call(None, os.getpid, (), 30)
         with pool.lend() as idle:
             assert idle.call(None, os.getpid, (), 30) == idle.pid
         wait_until(lambda: not idle.alive)
-        assert busy.call(None, os.getpid, (), 30) == busy.pid
+        assert busy.alive
 
 
 def test_without_the_extra_the_message_names_it(monkeypatch):
