@@ -8,7 +8,7 @@ from harness.analysis import effects, orders_answer, words
 from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.verdict import Race
-from harness.analysis.words import count, joined
+from harness.analysis.words import joined
 
 
 def answer(results: Dataset) -> list[str]:
@@ -132,42 +132,40 @@ def _level(race: Race) -> list[str]:
 def _tally(races: list[Race]) -> Iterator[str]:
     winners = pd.concat(race.winners for race in races)
     if len(winners) == 1:
-        yield "That is the only race that any contestant finished."
+        yield "No other target was met."
         return
     wins = winners.pricer[winners.clear].value_counts()
     parts = [f"{label} clearly wins {n:,}" for label, n in wins.head(3).items()]
-    others = {"others clearly win {:,}": wins.iloc[3:].sum()}
-    others |= {"{:,} tie": winners.tied.sum(), "{:,} need other budgets": winners.unsettled.sum()}
-    for text, n in others.items():
-        parts += [text.replace("tie", "ties").replace("need", "needs").format(n)] * int(n == 1)
-        parts += [text.format(n)] * int(n > 1)
+    for n, text in (
+        (wins.iloc[3:].sum(), "others win {:,}"),
+        (ties := winners.tied.sum(), "{:,} is a tie" if ties == 1 else "{:,} are ties"),
+        (winners.unsettled.sum(), "other budgets would settle {:,}"),
+    ):
+        parts += [text.format(n)] * bool(n)
     target = "time" if races[0].by_time else "accuracy"
-    yield f"Of {count(len(winners), 'race')}, one for each {target} and problem, {joined(parts)}."
+    yield f"Of {len(winners):,} races, one for each {target} and problem, {joined(parts)}."
 
 
 def _dependence(results: Dataset) -> Iterator[str]:
-    races, clauses = results.verdict.races, []
+    races, betas = results.verdict.races, len(results.plan.betas) > 1
     fields = [
-        field
+        words.SYMBOLS[field]
         for field in ("alpha", "beta")
         if field in results.problems.varying
         and any(effects.changes_winner(race, results.cases, field) for race in races)
     ]
-    if fields:
-        clauses.append(f"the winner changes with {joined([words.SYMBOLS[f] for f in fields])}")
-    if len(results.plan.betas) > 1:
-        found = effects.of_beta(results.measured)
-        for label, own in list(found.groupby("pricer", sort=False))[:2]:
-            sizes = [
-                f"its {row.what} is {words.times(row.ratio)} as large at β = "
-                f"{words.number(row.worst)} as at {words.number(row.best)}"
-                for row in own.itertuples()
-            ]
-            clauses.append(f"β matters to {label}: {joined(sizes)}")
-        if rest := list(found.pricer.unique()[2:]):
-            clauses.append(f"it matters to {joined(rest)} too")
-        if found.empty and "beta" not in fields:
-            clauses.append("the time scale β makes no difference beyond the noise")
+    clauses = [f"the winner changes with {joined(fields)}"] if fields else []
+    if betas and len(found := effects.of_beta(results.measured)):
+        labels = found.pricer.unique()
+        sizes = [
+            f"{row.what} by {words.times(row.ratio)} (worst at β = {words.number(row.worst)})"
+            for row in found[found.pricer == labels[0]].itertuples()
+        ]
+        only = "only " * (len(labels) < results.measured.pricer.nunique())
+        whose = "its" if len(labels) == 1 else "the first one's"
+        change = f"it changes {whose} {joined(sizes)}"
+        clauses.append(f"the time scale β matters {only}to {joined(labels)}: {change}")
+    elif betas and "β" not in fields:
+        clauses.append("the time scale β makes no difference beyond the noise")
     if clauses:
-        sentence = "; ".join(clauses) + "."
-        yield "The" + sentence[3:] if sentence.startswith("the") else "The time scale " + sentence
+        yield "T" + "; ".join(clauses)[1:] + "."

@@ -98,7 +98,7 @@ def time_to(rungs: pd.DataFrame, tolerance: float, confirmed: bool) -> pd.DataFr
     """Each track's time to an accuracy. With `confirmed`, finer rungs must have held it."""
     curve = _renamed(rungs, merit="error", score="time")
     curve = curve.assign(open_before=rungs.coarser, open_after=rungs.finer)
-    found = _read_off(curve, -np.log(tolerance), usual_rate=1)
+    found = _read_off(curve, -np.log(tolerance), least_rate=0.5)
     found["reached"] &= found.confirmed | (not confirmed)
     own = np.hypot(found.score_sd, found.own_drift)
     return found.assign(score_sd=own, shared_sd=found.drift.where(found.own_drift == 0, 0))
@@ -109,7 +109,7 @@ def error_within(rungs: pd.DataFrame, seconds: float) -> pd.DataFrame:
     onward = rungs.groupby("track")[["time_cov", "error_cov"]].shift(fill_value=0)
     curve = _renamed(rungs.assign(**onward), merit="time", score="error")
     curve = curve.assign(open_before=rungs.finer, open_after=rungs.coarser).iloc[::-1]
-    found = _read_off(curve, -np.log(seconds), usual_rate=-1).iloc[::-1]
+    found = _read_off(curve, -np.log(seconds), least_rate=-1).iloc[::-1]
     shared = found.drift.where(found.own_drift == 0, 0) * found.slope.where(found.slack == 0, 0)
     return found.assign(merit_sd=np.hypot(found.merit_sd, found.own_drift), shared_sd=shared)
 
@@ -124,7 +124,7 @@ def _renamed(rungs: pd.DataFrame, merit: str, score: str) -> pd.DataFrame:
     )
 
 
-def _read_off(curve: pd.DataFrame, target: float, usual_rate: float) -> pd.DataFrame:
+def _read_off(curve: pd.DataFrame, target: float, least_rate: float) -> pd.DataFrame:
     """Each track where its merit meets the target, or else at its nearest end.
 
     `slack` is the merit to spare: above 0 at the first rung, below 0 if the last falls short.
@@ -159,12 +159,12 @@ def _read_off(curve: pd.DataFrame, target: float, usual_rate: float) -> pd.DataF
         open=found.open_before.where(reached, found.open_after) | between,
         merit_sd=scatter("merit"),
         score_sd=scatter("score"),
-        needed=_budget_for(found, span.merit / span.work, target, usual_rate),
+        needed=_budget_for(found, span.merit / span.work, target, least_rate),
     )
 
 
-def _budget_for(found: pd.DataFrame, rate: pd.Series, target: float, usual: float) -> pd.Series:
-    """A power of two, by the merit that each track gains with its work; or by the `usual` gain."""
-    further = (target - found.merit) / rate.where(rate / usual > 0.25, usual)
+def _budget_for(found: pd.DataFrame, rate: pd.Series, target: float, least: float) -> pd.Series:
+    """A power of two, by the merit that each track gains with its work, or at `least` will gain."""
+    further = (target - found.merit) / rate.where(rate / least > 1, least)
     octaves = ((found.work + further) / np.log(2)).clip(-30, 40)
     return 2.0 ** np.ceil(octaves).where(further > 0, np.floor(octaves))

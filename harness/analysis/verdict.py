@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ LEAST_LEAD = 1.1  # two processes can differ by this much on the same work
 FAR = 10  # a target this many times beyond what a pricer was run at says nothing about it
 _TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12)
 _KINDEST, _HARSHEST = 0.25, 2.0  # slopes that span Monte Carlo and schemes of order 4
+_SAME_SLACK = 1.5  # rivals this close in merit are compared as they ran, wherever the target is
 _CLIFF = 50.0  # the slope for a pricer that can go no further
 
 
@@ -106,57 +108,67 @@ def _race(
     field = readings[readings.pricer.isin(contestants)]
     ranked = field[field.reached].sort_values(["score", "merit"], ascending=[True, False])
     best = ranked.drop_duplicates(PROBLEM)
-    pairs = field.drop(best.index).merge(best, on=PROBLEM, suffixes=("", "_best"))
-    pairs = _judged(pairs, z)
+    rivals = _judged(field.drop(best.index).merge(best, on=PROBLEM, suffixes=("", "_best")), z)
+    unbeaten = rivals.loc[~rivals.beaten, [*PROBLEM, "pricer", "unsettled", "needed"]]
 
-    second = pairs[pairs.reached & ~pairs.far].sort_values("score").drop_duplicates(PROBLEM)
-    lead, margin = second.score - second.score_best, Z_95 * np.hypot(second.sd, second.sd_best)
-    leads = np.exp(
-        pd.DataFrame({"lead": lead, "lead_low": lead - margin, "lead_high": lead + margin})
-    )
-    leads = second[PROBLEM].assign(runner_up=second.pricer).join(leads)
-    unbeaten = pairs.loc[~pairs.beaten, [*PROBLEM, "pricer", "unsettled", "needed"]]
-
-    winners = _in_units(best).merge(leads, how="left", on=PROBLEM).sort_values(PROBLEM)
-    problem = pd.MultiIndex.from_frame(winners[PROBLEM])
-    contested, tied = (
-        problem.isin(pd.MultiIndex.from_frame(rows[PROBLEM]))
-        for rows in (unbeaten, unbeaten[~unbeaten.unsettled])
-    )
+    winners = _in_units(best).merge(_leads(rivals), how="left", on=PROBLEM).sort_values(PROBLEM)
+    contested, tied = _among(winners, unbeaten), _among(winners, unbeaten[~unbeaten.unsettled])
     clear = ~contested & (len(contestants) > 1)
     winners = winners.assign(clear=clear, tied=tied, unsettled=contested & ~tied)
     return Race(target, by_time, _in_units(readings[readings.reached]), winners, unbeaten)
 
 
 def _standard_error(readings: pd.DataFrame) -> pd.Series:
-    """Of the score's logarithm. Doubt about the merit counts until the slack covers it."""
-    doubt = (readings.merit_sd - readings.slack.abs() / Z_95).clip(lower=0)
-    return np.hypot(readings.score_sd, readings.slope.fillna(_HARSHEST) * doubt)
-
-
-def _judged(pairs: pd.DataFrame, z: float) -> pd.DataFrame:
-    """Whether each rival, with the benefit of every doubt, is still behind the best."""
-    steep = pairs.slope_best.fillna(_HARSHEST).where(pairs.open_best, _CLIFF)
-    may_miss = (z * pairs.merit_sd_best - pairs.slack_best).clip(lower=0)
-    best_margin = np.hypot(z * pairs.score_sd_best, steep * may_miss)
-
-    # A rival with merit to spare could trade it for score, as far as the best one did.
-    spare = (pairs.slack - pairs.slack_best).clip(lower=0).where(pairs.open, 0)
-    far = (pairs.slack > math.log(FAR)) & (spare > math.log(1.5))
-    trade = pairs.slope.fillna(_HARSHEST).where(pairs.open, 0)
-    # A rival that falls short would have to pay to get there.
-    short = (-pairs.slack - z * pairs.merit_sd).clip(0, math.log(FAR))
-    pay = (pairs.slope / 2).fillna(_KINDEST).where(pairs.open, _CLIFF)
-    at_best = pairs.score - trade * spare + pay * short
-    margin = np.hypot(
-        z * pairs.score_sd, trade * (z * pairs.merit_sd - pairs.slack.abs()).clip(lower=0)
+    """Of the score's logarithm."""
+    return np.hypot(
+        readings.score_sd, readings.slope.fillna(_HARSHEST) * _doubt(readings, Z_95) / Z_95
     )
 
-    needed_lead = np.hypot(margin, best_margin) + math.log(LEAST_LEAD)
-    beaten = (at_best - pairs.score_best > needed_lead) & ~far
-    would_lose_as_run = pairs.score - pairs.score_best > needed_lead
-    out_of_range = np.where(pairs.reached, far | would_lose_as_run, short > 0)
-    return pairs.assign(far=far, beaten=beaten, unsettled=pairs.open & out_of_range)
+
+def _doubt(readings: pd.DataFrame, z: float, suffix: str = "") -> pd.Series:
+    """How much of z standard errors in the merit is not covered by the slack."""
+    return (z * readings[f"merit_sd{suffix}"] - readings[f"slack{suffix}"].abs()).clip(lower=0)
+
+
+def _judged(rivals: pd.DataFrame, z: float) -> pd.DataFrame:
+    """Whether each rival, with the benefit of every doubt, is still behind the best."""
+    # One with merit to spare could trade it for score, as far as the best one has not.
+    spare = (rivals.slack - rivals.slack_best).clip(lower=0).where(rivals.open, 0)
+    trade = rivals.slope.fillna(_HARSHEST).where(rivals.open, 0)
+    # One that falls short would have to pay to get there.
+    short = (-rivals.slack - z * rivals.merit_sd).clip(0, math.log(FAR))
+    pay = (rivals.slope / 2).fillna(_KINDEST).where(rivals.open, _CLIFF)
+    lead_as_run = rivals.score - rivals.score_best
+    lead_at_least = lead_as_run - trade * spare + pay * short
+
+    cost_of_a_miss = rivals.slope_best.fillna(_HARSHEST).where(rivals.open_best, _CLIFF)
+    noise = (
+        *(z * rivals.score_sd, trade * _doubt(rivals, z)),
+        *(z * rivals.score_sd_best, cost_of_a_miss * _doubt(rivals, z, "_best")),
+    )
+    margin = np.sqrt(sum(part**2 for part in noise)) + math.log(LEAST_LEAD)
+
+    far = rivals.slack > math.log(FAR)
+    unranked = far & (spare > math.log(_SAME_SLACK))
+    out_of_range = np.where(rivals.reached, far | (lead_as_run > margin), short > 0)
+    return rivals.assign(
+        ranked=rivals.reached & ~unranked,
+        beaten=(lead_at_least > margin) & ~unranked,
+        unsettled=rivals.open & out_of_range,
+    )
+
+
+def _leads(rivals: pd.DataFrame) -> pd.DataFrame:
+    """Each problem's runner-up, and the lead over it with its interval."""
+    second = rivals[rivals.ranked].sort_values("score").drop_duplicates(PROBLEM)
+    lead, margin = second.score - second.score_best, Z_95 * np.hypot(second.sd, second.sd_best)
+    logs = pd.DataFrame({"lead": lead, "lead_low": lead - margin, "lead_high": lead + margin})
+    return second[PROBLEM].assign(runner_up=second.pricer).join(np.exp(logs.clip(upper=700)))
+
+
+def _among(rows: pd.DataFrame, others: pd.DataFrame) -> Any:
+    """Which rows have a problem that `others` have too."""
+    return pd.MultiIndex.from_frame(rows[PROBLEM]).isin(pd.MultiIndex.from_frame(others[PROBLEM]))
 
 
 def _in_units(readings: pd.DataFrame) -> pd.DataFrame:

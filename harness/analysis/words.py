@@ -76,7 +76,9 @@ def joined(items: Iterable[str]) -> str:
 
 def budget(value: float) -> str:
     """`4`, `0.3` or `1/64`."""
-    return f"1/{1 / value:,.0f}" if value < 1 and (1 / value).is_integer() else number(value, 7)
+    if value < 1 and (1 / value).is_integer():
+        return f"1/{1 / value:,.0f}"
+    return f"{value:,.0f}" if float(value).is_integer() else number(value)
 
 
 def setting(field: str, value: Any) -> str:

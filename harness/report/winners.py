@@ -1,6 +1,7 @@
 """The verdict as tables: who wins each target, where that changes, and what each digit costs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import pandas as pd
 
@@ -17,10 +18,7 @@ _TARGET = Column("target", "Target")
 
 
 def fastest(results: Dataset) -> Table:
-    caption = (
-        "Time is read off a curve fitted through the budgets run. "
-        "Lead is how many times longer the runner-up took."
-    )
+    caption = "Time is read off a curve fitted through the budgets run."
     target = Column("tolerance", "Accuracy", words.tolerance)
     score = Column("seconds", "Time", words.duration)
     title = "Fastest pricer for each accuracy"
@@ -28,10 +26,7 @@ def fastest(results: Dataset) -> Table:
 
 
 def most_accurate(results: Dataset) -> Table:
-    caption = (
-        "Error is read off a curve fitted through the budgets run. "
-        "Lead is how many times larger the runner-up's error was."
-    )
+    caption = "Error is read off a curve fitted through the budgets run."
     target = Column("time_budget", "Within", words.time_budget)
     score = Column("error", "Error", words.scientific)
     title = "Most accurate pricer for each time budget"
@@ -47,7 +42,7 @@ def _leaders(
     target: Column,
     score: Column,
 ) -> Table:
-    """Programs get the pricer that is ahead. Readers get it only where its lead is clear."""
+    """Readers see a lead only where it is clear on most problems."""
     rows = pd.DataFrame(
         {"wins": 0, "ties": race.winners.tied.sum(), "verdict": outcome_of(race)}
         | {target.key: race.target}
@@ -62,10 +57,14 @@ def _leaders(
     if total > 1:
         caption += " Figures are medians over the problems on which the pricer is ahead."
     table = Table.of(name, title, caption, rows, [*data, *scores[1:], *_LEADS[1:]])
-    rows = table.frame.copy()
-    rows.loc[rows.verdict != rows.pricer, ["runner_up", *(lead.key for lead in _LEADS)]] = None
-    shown = [target, outcome, *[wins] * (total > 1), *scores]
-    return table.printed_as(rows, shown + [runner_up, *_LEADS] * bool(rows.lead.count()))
+    rows, won = table.frame.copy(), table.frame.verdict == table.frame.pricer
+    rows.loc[~won, ["runner_up", *(lead.key for lead in _LEADS)]] = None
+    ahead = [replace(PRICER, heading="Ahead")] * bool((rows.pricer.notna() & ~won).any())
+    shown = [target, outcome, *ahead, *[wins] * (total > 1), *scores]
+    if rows.lead.count():
+        shown += [runner_up, *_LEADS]
+        caption += " Lead is the runner-up's figure over the winner's."
+    return replace(table.printed_as(rows, shown), caption=caption)
 
 
 def changes(results: Dataset) -> Table:

@@ -87,7 +87,7 @@ def test_beta_is_blamed_only_when_it_matters():
     for seed in range(4):
         assert "β makes no difference" in answer(noisy(seed, work, **keys))[-1]
     biased = noisy(0, work, bias=lambda label, beta: 5e-3 * ((label, beta) == ("c", 1e3)), **keys)
-    assert "β matters to c: its error is" in answer(biased)[-1]
+    assert "β matters only to c: it changes its error by" in answer(biased)[-1]
     assert biased.tables()["beta-effects"][["pricer", "worst"]].to_numpy().tolist() == [["c", 1e3]]
 
 
