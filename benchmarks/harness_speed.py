@@ -16,6 +16,7 @@ from pricers import Model, Option, Pricer, Quote
 COMMAND = [sys.executable, "-m", "harness"]
 MODEL = {"spot": 100, "rate": 0.05, "sigma": 0.3, "alpha": 0.7, "lam": 1}
 CALL = Option("call", 100, 1)
+NAMES = "fd", "fd-graded", "fd-cq", "mc", "qmc", "crr", "lsm", "laplace"
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,9 @@ def known_delay():
 def commands(folder):
     (seconds,) = best_times(lambda: subprocess.check_output([*COMMAND, "--help"]))
     yield "`pricerbench --help`", "", duration(seconds), "≤ 0.3 s", seconds <= 0.3
-    for command, limit in (("run", 30), ("paper", 180)):
-        seconds, _ = peak_memory([*COMMAND, command, "--out", folder / command, "--jobs", "2"])
+    for command, limit in (("run", 30), ("run orders", 60), ("run frontier", 95), ("paper", 180)):
+        flags = ["--out", folder / command, "--jobs", "2"]
+        seconds, _ = peak_memory([*COMMAND, *command.split(), *flags])
         yield (
             f"`pricerbench {command}`",
             "two workers",
@@ -120,8 +122,7 @@ def commands(folder):
             f"< {limit} s",
             seconds < limit,
         )
-    names = "fd", "mc", "crr", "laplace", "fd-cq", "qmc"
-    seconds, name = max((peak_memory([*COMMAND, "check", name])[0], name) for name in names)
+    seconds, name = max((peak_memory([*COMMAND, "check", name])[0], name) for name in NAMES)
     yield "`pricerbench check`", f"the slowest, `{name}`", duration(seconds), "< 30 s", seconds < 30
 
 
