@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from pricers.core.contracts import Model, Option, settle
+from pricers.core.payoff import Interval
 from pricers.grids.equation import Equation, solve_equation
 from pricers.grids.limits import scaled_steps
 from pricers.grids.mesh import SpaceMesh
@@ -55,6 +56,10 @@ class ConvolutionQuadrature(StretchedScheme):
             space_steps=8 * math.ceil(space_steps / 8),
             time_steps=8 * math.ceil(time_steps / 8),
         )
+
+    def mesh(self, model: Model, option: Option, span: Interval | None) -> SpaceMesh:
+        """One price has a piece between spot and strike, which gets just its share of cells."""
+        return replace(super().mesh(model, option, span), nested=span is not None)
 
     def solve_on(self, mesh: SpaceMesh, shape: Shape, model: Model, option: Option) -> Solution:
         x = mesh.nodes(shape.cells, shape.splits)

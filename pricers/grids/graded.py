@@ -83,10 +83,10 @@ def alikhanov(model: Model, times: Floats) -> tuple[float, Floats]:
         u′(s) = Δu_j/τ_j + (2s − t_(j−1) − t_j)·(Δu_(j+1)/τ_(j+1) − Δu_j/τ_j)/(τ_j + τ_(j+1)).
 
     A step shrinks the roughest mode only by α/(2 − α), so a payoff's corner or jump would ring on
-    and hide the order. The first ⌊4α⌋ steps are L1's, which damp it, as in Rannacher's start.
+    and hide the order. The first 4α steps, rounded, are L1's, as in Rannacher's start.
     """
     steps = times[1:] - times[:-1]
-    if steps.size <= 4 * model.alpha:
+    if steps.size <= round(4 * model.alpha):
         return l1(model, times)
     sigma = 1 - model.alpha / 2
     covered = np.append(steps[:-1], sigma * steps[-1])

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from simulation.transform import typical_clock
 
 LOG_ODDS = 30.0  # the far boundaries change the price by about e^(−30)
 _LIKELY_LOG_ODDS = 8.0
+_FEWEST_TO_SHARE = 10  # cells, among the pieces of a mesh
 
 
 def graded_times(maturity: float, steps: int, grading: float) -> Floats:
@@ -50,6 +51,7 @@ class SpaceMesh:
     points: tuple[float, ...]
     busy: Interval  # where the nodes crowd
     width: float  # the distance over which the solution changes
+    nested: bool = True  # whether twice the cells halve each one, or are shared out afresh
 
     @classmethod
     def around(cls, model: Model, option: Option, span: Interval | None) -> "SpaceMesh":
@@ -72,9 +74,12 @@ class SpaceMesh:
         centre = sum(self.busy) / 2
         scale = math.hypot(self.width, self.busy[1] - centre)
         xi = [math.asinh((point - centre) / scale) for point in self.points]
+        while self.nested and cells % 2 == 0 and cells >= 2 * _FEWEST_TO_SHARE:
+            cells, splits = cells // 2, 2 * splits
         counts = [max(1, round(cells * (b - a) / (xi[-1] - xi[0]))) for a, b in pairwise(xi)]
-        counts[counts.index(max(counts))] += max(0, 4 - sum(counts))
-        ends = splits * np.cumsum([0, *counts])
+        missing = cells - sum(counts) if self.nested else max(0, 4 - sum(counts))
+        counts[counts.index(max(counts))] = max(1, max(counts) + missing)
+        ends = [0, *accumulate(splits * count for count in counts)]
         x: Floats = centre + scale * np.sinh(np.interp(np.arange(ends[-1] + 1), ends, xi))
         x[ends] = self.points
         return x
