@@ -19,7 +19,7 @@ import numpy as np
 from harness.execution.parcel import SHARED, Parcel
 from harness.execution.task import Task, answer_to, at_budget, call_for
 from harness.execution.worker import explain
-from harness.storage.cells import Cell, Outcome, Record, curve_rows
+from harness.storage.cells import DISCREPANCY, Cell, Outcome, Record, curve_rows
 from harness.study.entries import Entry
 from pricers import Pricer, Quote, rescale
 from pricers.plugins.self_timed import SelfTimed
@@ -28,7 +28,6 @@ from simulation.batches import Floats
 
 log = logging.getLogger("pricerbench")
 
-DISCREPANCY = "workers differ from the caller: "  # how the note in a cell's message begins
 _ADVICE = "The results are the workers'; make global settings in the pricer's set_up_worker"
 _MOST_CELLS, _MOST_SECONDS = 3, 1.0  # for one pricer, since nothing can stop a call in the caller
 _ROUNDING = 1e-11  # the caller's BLAS may sum in another order
