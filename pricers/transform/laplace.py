@@ -6,25 +6,26 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricers.core.contracts import Model, Option, Quote, require_covered
+from pricers.core.contracts import Model, Option, Quote
 from pricers.core.curve import Curve
 from pricers.core.edges import guarded, guarded_curve
 from pricers.core.interface import Pricer
+from pricers.transform.american.pricing import american_curve, american_price
 from pricers.transform.european import european_curve, european_price
 
 
 @dataclass(frozen=True)
 class Laplace(Pricer):
-    """Transform inversion to about 12 digits; the default reference.
+    """Transform inversion to about 12 digits, or 9 with early exercise; the default reference.
 
     All five Greeks come from the transform too, and a curve costs little more than a price.
     """
 
-    covers: ClassVar[tuple[str, ...]] = ("double-barrier",)
+    covers: ClassVar[tuple[str, ...]] = ("american", "double-barrier")
 
     def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
-        require_covered(option, Laplace.covers, "laplace")
-        return guarded(european_price, model, option)
+        method = american_price if option.exercise == "american" else european_price
+        return guarded(method, model, option)
 
     def price_curve(
         self,
@@ -34,5 +35,5 @@ class Laplace(Pricer):
         rng: np.random.Generator | None = None,
         quantity: str = "price",
     ) -> Curve:
-        require_covered(option, Laplace.covers, "laplace")
-        return guarded_curve(european_curve, model, option, spots, quantity)
+        method = american_curve if option.exercise == "american" else european_curve
+        return guarded_curve(method, model, option, spots, quantity)
