@@ -8,6 +8,7 @@ from pricers.core.identities import call_minus_put, expected_discount, rescale
 from pricers.core.interface import Pricer
 from pricers.plugins.registry import create
 from pricers.sampling.averaging import average_over_clock
+from pricers.transform.american.critical import exercise_boundary
 
 __all__ = [
     "Curve",
@@ -20,6 +21,7 @@ __all__ = [
     "black_scholes",
     "call_minus_put",
     "create",
+    "exercise_boundary",
     "expected_discount",
     "rescale",
 ]
