@@ -14,6 +14,7 @@ from harness.storage.plan import Contender, Plan, Rung
 from harness.study.entries import Entry
 from harness.study.fields import DEFAULTS
 from harness.study.spec import Study, contents
+from harness.study.writing import written
 from pricers import Pricer
 from pricers.plugins.description import digest
 
@@ -73,6 +74,7 @@ class Campaign:
             stochastic=bool(entry.pricer.stochastic),
             scalable=type(entry.pricer).at_budget is not Pricer.at_budget,
             libraries=parcel.code.libraries,
+            **written(entry, options_json),
         )
         if not (refinement := entry.refinement):
             return contender

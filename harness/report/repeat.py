@@ -2,40 +2,77 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from harness.analysis.dataset import Dataset
 from harness.report.document import Column, Table
-from harness.storage.plan import Plan
+from harness.storage.formats import FIELDS_OF_FORMAT_1
+from harness.storage.plan import Contender, Plan
+from harness.study.fields import DEFAULTS
+from harness.study.writing import inline, toml_lines
+from pricers.plugins.registry import BUILT_IN
+
+_LOST = re.compile(r'#[0-9a-f]{6}"|null[],]')  # an option shown as a hash, or None in a list
 
 
 def study_file(plan: Plan) -> str:
-    """A study file that gives the same values."""
+    """A study file that gives the same values, but for what its first lines say."""
+    parts = [f"# {''.join(c if c.isprintable() else ' ' for c in note)}\n" for note in gaps(plan)]
+    parts += [toml_lines(_settings(plan)), "\ncases = [\n"]
+    parts += [f"  {inline(_case(fields))},\n" for fields in plan.cases.values()]
+    parts.append("]\n")
+    for pricer in (plan.reference, *plan.pricers):
+        if keys := _as_written(pricer).toml:
+            parts.append(
+                f"\n{'[reference]' if pricer is plan.reference else '[[pricers]]'}\n{keys}"
+            )
+    return "".join(parts)
+
+
+def gaps(plan: Plan) -> Iterator[str]:
+    """Where the study file may not give the same values."""
+    for pricer in (plan.reference, *plan.pricers):
+        name = f"The {'reference' if pricer is plan.reference else 'pricer'} {pricer.label!r}"
+        if reason := _as_written(pricer).unwritable:
+            yield f"{name} cannot be written out, and repeat.toml leaves it out: {reason}."
+        elif not pricer.toml and pricer.use not in BUILT_IN:
+            yield (
+                f"{name} may not be faithful in repeat.toml: this older store has its options "
+                "only as they were shown."
+            )
+
+
+def _settings(plan: Plan) -> dict[str, Any]:
     keys = ("name", "seed", "repeats", "timeout", "betas", "budgets", "time_budgets", "tolerances")
-    lines = _settings({key: getattr(plan, key) for key in keys if getattr(plan, key) != []})
-    lines += ["", "cases = ["]
-    for values in plan.cases.values():
-        lines.append(f"  {{ {', '.join(_settings(values))} }},")
-    lines += ["]", "", "[reference]"]
-    lines += _settings({"use": plan.reference.use} | plan.reference.options)
-    for pricer in plan.pricers:
-        lines += ["", "[[pricers]]"]
-        lines += _settings({"use": pricer.use, "label": pricer.label} | pricer.options)
-    return "\n".join(lines) + "\n"
+    settings = {key: getattr(plan, key) for key in (*keys, "spots") if getattr(plan, key) != []}
+    if plan.spot_range:
+        settings["spots"] = dict(zip(("from", "to"), plan.spot_range, strict=True))
+    if plan.quantities != ["price"]:
+        settings["quantities"] = plan.quantities
+    return settings | ({"memory": True} if plan.memory else {})
 
 
-def _settings(table: Mapping[str, Any]) -> list[str]:
-    """JSON's strings, numbers, truth values and lists are TOML's too."""
+def _case(fields: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in fields.items()
+        if value is not None and (name in FIELDS_OF_FORMAT_1 or value != DEFAULTS[name])
+    }
 
-    def toml(value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
-    return [
-        f"{key if re.fullmatch('[A-Za-z0-9_]+', key) else toml(key)} = {toml(value)}"
-        for key, value in table.items()
-        if value is not None
-    ]
+def _as_written(pricer: Contender) -> Contender:
+    """Format 1 kept only the options as they are shown, which is all of a built-in pricer's."""
+    if pricer.toml or pricer.unwritable:
+        return pricer
+    options = {}
+    for name, value in pricer.options.items():
+        if _LOST.search(json.dumps(value)):
+            return replace(pricer, unwritable=f"this older store lacks the value of {name}")
+        if value is not None:
+            options[name] = float(value) if value in ("inf", "-inf", "nan") else value
+    return replace(pricer, toml=toml_lines({"use": pricer.use, "label": pricer.label} | options))
 
 
 def conditions(studies: Iterable[Dataset]) -> Table:
@@ -54,6 +91,10 @@ def conditions(studies: Iterable[Dataset]) -> Table:
             seen.setdefault("Machine", {}).update(dict.fromkeys(results.cells.machine.unique()))
             for name, value in settings.items():
                 seen.setdefault(name, {})[str(value)] = None
+        for pricer in (*results.plan.pricers, results.plan.reference):
+            if pricer.libraries:
+                versions = ", ".join(map(" ".join, pricer.libraries.items()))
+                seen.setdefault(f"Libraries of {pricer.label}", {})[versions] = None
     rows = [(name, "; ".join(values)) for name, values in seen.items()]
     columns = [Column("setting", "Setting"), Column("value", "Value")]
     caption = "A setting with several values differed between the runs that filled the store."

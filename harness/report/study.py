@@ -15,7 +15,7 @@ from harness.analysis.words import Problems
 from harness.report import convergence, curves, heat, repeat, style, tables, verdict
 from harness.report.convergence_tables import file_name
 from harness.report.curves import Looks
-from harness.report.document import Document, Listing, Plot, Section
+from harness.report.document import Document, Listing, Notice, Plot, Section
 
 MOST_PANELS = 12
 
@@ -153,8 +153,9 @@ def _trouble(results: Dataset) -> Section:
 def _repeat(results: Dataset) -> Section:
     text = (
         "pricerbench run repeat.toml gives the same values with the same software. Plug-in files "
-        "go beside it, and a pricer defined in a script or notebook needs that script."
+        "go beside it."
     )
     study = Listing("repeat.toml", repeat.study_file(results.plan))
-    blocks: list[Any] = [text, study, tables.cases(results), repeat.conditions([results])]
+    notice = [Notice(gaps)] if (gaps := list(repeat.gaps(results.plan))) else []
+    blocks: list[Any] = [text, *notice, study, tables.cases(results), repeat.conditions([results])]
     return Section("Repeat this run", blocks)

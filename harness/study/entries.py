@@ -26,6 +26,7 @@ class Entry:
     labelled: bool = False
     refinement: Refinement | None = None
     rungs: tuple[Pricer, ...] = ()
+    options: dict[str, Any] = field(default_factory=dict)  # as given, with `varied`
     varied: dict[str, Any] = field(default_factory=dict)  # its share of `vary`
     depends_on: tuple[str, ...] = ()  # as written
     files: tuple[Path, ...] = ()  # those that `depends_on` matches
@@ -82,6 +83,7 @@ def _expanded(item: Any, folder: Path) -> list[Entry]:
                 labelled=label is not None,
                 refinement=refinement,
                 rungs=pricers if refinement else (),
+                options=options | varied,
                 varied=varied,
                 depends_on=patterns,
                 files=files,
