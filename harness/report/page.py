@@ -5,13 +5,12 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
-from harness.report.document import Document, Listing, Notice, Table, spans
+from harness.report.document import Document, Listing
 from harness.report.files import remove, replacing, write_csv, write_text
 from harness.report.latex.tabular import latex
 from harness.report.markdown import markdown
 from harness.report.rendering import render_all
+from harness.report.templates import filled
 
 PAGE_ROWS, PAGE_LINES = 250, 300  # the saved files hold the rest
 _MANIFEST = ".report-files"
@@ -35,26 +34,12 @@ def publish(document: Document, folder: Path) -> Path:
     for block in document.blocks():
         if isinstance(block, Listing):
             write_text(folder / block.name, block.text)
-    write_text(folder / "report.html", _html(document, pictures))
+    limits = {"page_rows": PAGE_ROWS, "page_lines": PAGE_LINES}
+    marks = list(document.looks)
+    page = filled("page.html", document=document, pictures=pictures, marks=marks, **limits)
+    write_text(folder / "report.html", page)
     _remove_outdated(folder, written)
     return folder / "report.html"
-
-
-def _html(document: Document, pictures: dict[str, str]) -> str:
-    templates = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["unbroken"] = lambda text: text.replace(" = ", "\xa0=\xa0")
-    templates.filters["spans"] = spans
-    for kind in (Table, Listing, Notice):
-        templates.tests[kind.__name__] = lambda block, kind=kind: isinstance(block, kind)
-    return templates.get_template("page.html").render(
-        document=document, pictures=pictures, page_rows=PAGE_ROWS, page_lines=PAGE_LINES
-    )
 
 
 def _remove_outdated(folder: Path, written: list[str]) -> None:
