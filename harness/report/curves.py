@@ -1,6 +1,7 @@
 """The line and scatter plots of a study's report."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from harness.report.style import GREY, SMALL, Look, canvas, house_style, legend,
 
 WORST_SHOWN = 10.0  # a diverged price would squeeze every other error into a sliver
 _MOST_DOTS = 1500  # per pricer; the extremes are always among them
+_TO_BEAT: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9}
 Looks = Mapping[str, Look]
 
 
@@ -42,17 +44,21 @@ def error_against_time(
     bottom = axes.get_ylim()[0]
     extras: dict[str, Artist] = {}
 
-    front = tracks.pareto_front(points)
-    heights = front.held.clip(upper=WORST_SHOWN)
-    x, y = [*front.seconds, axes.get_xlim()[1]], [*heights, heights.iloc[-1]]
-    (line,) = axes.step(
-        x, y, where="post", color="#333333", linewidth=1, linestyle="--", zorder=1.9
-    )
-    extras["Pareto front"] = line
+    if len(contestants := points[~points.is_reference]):
+        front = tracks.pareto_front(contestants)
+        heights = front.held.clip(upper=WORST_SHOWN)
+        x, y = [*front.seconds, axes.get_xlim()[1]], [*heights, heights.iloc[-1]]
+        (extras["Pareto front"],) = axes.step(
+            x, y, where="post", color="#333333", linewidth=0.8, linestyle=":", zorder=1.9
+        )
 
     for label, track in points.groupby("pricer", sort=False):
         look, shown = looks[label], track.known.clip(upper=WORST_SHOWN)
         axes.plot(track.seconds, shown, **look.line())
+        axes.hlines(shown, track.seconds_low, track.seconds_high, look.colour, linewidth=0.6)
+        if track.is_reference.all():
+            axes.axvline(track.seconds.median(), color=look.colour, **_TO_BEAT)
+            extras["time to beat"] = Line2D([], [], color=look.colour, **_TO_BEAT)
         if track.stochastic.all() and (track.repeats > 1).all():
             low, high = (track[end].clip(lower=track["floor"]) for end in ("low", "high"))
             axes.fill_between(track.seconds, low, high, color=look.colour, alpha=0.16, linewidth=0)
@@ -83,12 +89,23 @@ def error_against_time(
 def cost_of_digits(title: str, costs: pd.DataFrame, looks: Looks, on_spots: bool = False) -> Figure:
     reached = "Scaled error reached" + ", maximum over spots" * on_spots
     figure, axes = canvas(title, reached, _time_name(on_spots))
+    rivals, extras = dict(looks), dict[str, Artist]()
     for label, own in costs.groupby("pricer", sort=False):
+        colour = looks[label].colour
+        if own.is_reference.all():
+            del rivals[label]
+            line = axes.axhline(own.seconds.median(), color=colour, **_TO_BEAT)
+            extras[f"{label}, the line to beat"] = line
+            continue
         axes.plot(own.tolerance, own.seconds, **looks[label].line())
+        axes.fill_between(own.tolerance, own.low, own.high, color=colour, alpha=0.16, linewidth=0)
+        axes.vlines(own.tolerance, own.low, own.high, color=colour, linewidth=0.6)
+        extras["95% band"] = Patch(color=GREY, alpha=0.25, linewidth=0)
     log_axis(axes, "x", costs.tolerance)
-    log_axis(axes, "y", costs.seconds, words.duration)
+    bands = costs.low.clip(lower=costs.seconds / 3), costs.high.clip(upper=3 * costs.seconds)
+    log_axis(axes, "y", pd.concat([costs.seconds, *bands]), words.duration)
     axes.invert_xaxis()
-    legend(figure, looks)
+    legend(figure, rivals, list(extras.items()))
     return figure
 
 
