@@ -7,7 +7,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from harness.analysis.comparison import Comparison, changes
+from harness.analysis.comparison import changes
 from harness.analysis.dataset import read
 from harness.execution import environment
 from harness.execution.backends import Backend, local_backend, worker_count
@@ -16,7 +16,7 @@ from harness.execution.mixing import refuse_mixing
 from harness.execution.planning import Campaign
 from harness.execution.progress import progress_bar
 from harness.execution.runner import Runner
-from harness.results import Results, load, write_csv_files
+from harness.results import Comparison, Results, load, write_csv_files
 from harness.storage.folder import locked, writing
 from harness.study.spec import Study
 from harness.study.study_file import read_study, study_path
@@ -72,4 +72,5 @@ def _cluster(address: str, timeout: float) -> AbstractContextManager[Backend]:
 
 def compare(old: Place, new: Place) -> Comparison:
     """Compare two results, or their folders, on the labels, cases, β and budgets in both."""
-    return changes(*(r if isinstance(r, Results) else load(r) for r in (old, new)))
+    found = changes(*(r if isinstance(r, Results) else load(r) for r in (old, new)))
+    return Comparison(**vars(found))

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
+from harness.analysis import comparison
 from harness.analysis.dataset import Dataset, read
+from harness.report import notebook
 from harness.report.files import remove, write_csv
 from harness.storage.folder import reading
 
@@ -28,6 +30,9 @@ class Results(Dataset):
     def __repr__(self) -> str:
         return f"<Results of {self.plan.name!r}: {len(self.cells):,} cells>"
 
+    def _repr_html_(self) -> str:
+        return notebook.study_html(self._document(None))
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables by name, with numbers as numbers."""
         return {table.name: table.frame for table in self._document(None).tables()}
@@ -46,6 +51,13 @@ class Results(Dataset):
         from harness.report.study import study_document  # Matplotlib is slow to import
 
         return study_document(self, cases)
+
+
+class Comparison(comparison.Comparison):
+    """What changed between two runs. `passed`, `notes` and `regressions` are public."""
+
+    def _repr_html_(self) -> str:
+        return notebook.comparison_html(self)
 
 
 def load(out: str | os.PathLike[str]) -> Results:

@@ -12,6 +12,7 @@ from harness.conformance.subject import Failed, Skipped, Subject
 from harness.execution.parcel import pack
 from harness.execution.probe import probe
 from harness.execution.sandbox import IMPORT_SECONDS, Fault, SandboxPool
+from harness.report.notebook import checks_html
 from harness.study.entries import entry
 from pricers.plugins.registry import BUILT_IN
 from simulation.checks import real
@@ -48,6 +49,9 @@ class Conformance:
 
     def __repr__(self) -> str:
         return "\n".join([*map(str, self.findings), self.summary()])
+
+    def _repr_html_(self) -> str:
+        return checks_html([(f.name, f.status, f.detail) for f in self.findings], self.summary())
 
 
 def check(pricer: Any, *, tolerance: float = 0.01, timeout: float = 10) -> Conformance:
