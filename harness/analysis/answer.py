@@ -134,6 +134,10 @@ def _tally(races: list[Race]) -> Iterator[str]:
     if len(winners) == 1:
         yield "No other target was met."
         return
+    each = f"one for each {'time' if races[0].by_time else 'accuracy'} and problem"
+    if winners.tied.all():
+        yield f"All {len(winners):,} races, {each}, are ties."
+        return
     wins = winners.pricer[winners.clear].value_counts()
     parts = [f"{label} clearly wins {n:,}" for label, n in wins.head(3).items()]
     for n, text in (
@@ -142,8 +146,7 @@ def _tally(races: list[Race]) -> Iterator[str]:
         (winners.unsettled.sum(), "other budgets would settle {:,}"),
     ):
         parts += [text.format(n)] * bool(n)
-    target = "time" if races[0].by_time else "accuracy"
-    yield f"Of {len(winners):,} races, one for each {target} and problem, {joined(parts)}."
+    yield f"Of {len(winners):,} races, {each}, {joined(parts)}."
 
 
 def _dependence(results: Dataset) -> Iterator[str]:

@@ -59,8 +59,10 @@ def _leaders(
     table = Table.of(name, title, caption, rows, [*data, *scores[1:], *_LEADS[1:]])
     rows, won = table.frame.copy(), table.frame.verdict == table.frame.pricer
     rows.loc[~won, ["runner_up", *(lead.key for lead in _LEADS)]] = None
+    rows.loc[rows.low == rows.high, ["low", "high"]] = None  # a deterministic error, as it was run
     ahead = [replace(PRICER, heading="Ahead")] * bool((rows.pricer.notna() & ~won).any())
-    shown = [target, outcome, *ahead, *[wins] * (total > 1), *scores]
+    shown = [target, outcome, *ahead, *[wins] * (total > 1), score]
+    shown += scores[1:] if rows.low.count() else []
     if rows.lead.count():
         shown += [runner_up, *_LEADS]
         caption += " Lead is the runner-up's figure over the winner's."

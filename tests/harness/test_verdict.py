@@ -59,6 +59,13 @@ def test_copies_tie_on_every_one_of_many_problems(random):
     assert runs[0].tables()["fastest"].verdict.str.startswith("tie: ").all()
 
 
+def test_an_error_that_was_measured_exactly_is_printed_with_no_interval():
+    results = power_laws({"a": (1e-3, 1, 1e-5), "b": (1e-2, 1, 1e-5)}, [1], time_budgets=[1])
+    (table,) = (t for t in results._document(None).tables() if t.name == "most-accurate")
+    assert table.frame.error[0] == pytest.approx(1e-3)
+    assert {column.key for column in table.columns}.isdisjoint({"low", "high"})
+
+
 def test_twice_the_work_loses_clearly():
     for seed in range(5):
         found = noisy(seed, {"twice": 2, "once": 1}, visits=21).verdict.accuracy
