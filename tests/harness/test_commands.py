@@ -4,6 +4,7 @@ import importlib
 import json
 import subprocess
 import sys
+from statistics import NormalDist
 
 import pandas as pd
 import pytest
@@ -37,6 +38,29 @@ def test_price_prints_a_quote(capsys):
     assert "warning: " in capsys.readouterr().err
 
 
+def test_price_prints_the_greeks(capsys):
+    classical = "price --spot 100 --strike 100 --maturity 1 --rate 0 --sigma 0.2 --greeks"
+    cdf, density = NormalDist().cdf, NormalDist().pdf(0.1)  # d1 = 0.1 and d2 = −0.1
+    true = {"delta": cdf(0.1), "gamma": density / 20, "vega": 100 * density}
+    true |= {"theta": -10 * density, "rho": 100 * cdf(-0.1)}
+    assert main([*classical.split(), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["greeks"] == pytest.approx(true, rel=1e-7)
+    assert main(classical.split()) == 0
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert {name: float(value) for name, value, *_ in lines} == pytest.approx(
+        true | {"price": 100 * (cdf(0.1) - cdf(-0.1))}, rel=1e-7
+    )
+
+
+def test_a_greek_that_is_refused_leaves_the_others(tmp_path, capsys):
+    refusal = "if model.sigma != 1: raise ValueError('sigma is fixed')\n        return"
+    (tmp_path / "fixed.py").write_text(TINY.replace("return", refusal))
+    assert main([*PRICE.split(), "--pricer", "fixed.py", "--greeks", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert [name for name, value in answer["greeks"].items() if value is None] == ["vega"]
+    assert answer["warnings"] == ["fixed.py gave no vega: sigma is fixed"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -49,6 +73,9 @@ def test_price_prints_a_quote(capsys):
         (f"{PRICE} --pricer mc --set sampler=best", "one of exact, stepping"),
         (f"{PRICE} --pricer {PLUGINS}:Faulty --set at=0.7", "ZeroDivisionError"),
         (f"{PRICE} --pricer {PLUGINS}", "choices:"),
+        (f"{PRICE} --pricer mc --exercise american", "american options: "),
+        (f"{PRICE} --pricer {PLUGINS}:Faulty --exercise american", "does not cover american"),
+        (f"{PRICE} --pricer missing.m", "there is no file"),
         ("price --spot 1", "required: --strike"),
         (
             "run misspelt.toml",
@@ -62,6 +89,8 @@ def test_price_prints_a_quote(capsys):
         ("compare a b", "holds no results"),
         ("check missing.py:Mine", "there is no file"),
         ("new numpy", "would hide"),
+        ("new exp --language octave", "would hide Octave's own 'exp'"),
+        ("new mine --language cobol", "invalid choice"),
         ("new fd", "name of a pricer"),
         ("new ../up", "NAME must be"),
         ("new nan", "nan.toml already exists"),
