@@ -39,7 +39,16 @@ def eliminator(matrix: Tridiagonal) -> Callable[[Floats], Floats]:
     """The forward half of a solve: for each i, the v_i that solves rows 0 to i if v_(i+1) = 0.
 
     LAPACK gets the transpose, on which it exchanges no rows if the matrix is diagonally dominant.
+    The matrix is factored at the first call, as most problems need only one of two sweeps.
     """
-    dl, d, du, du2, pivots, _ = dgttrf(matrix.upper[:-1], matrix.diagonal, matrix.lower[1:])
-    no_back_substitution = np.zeros(dl.size)
-    return lambda rhs: dgttrs(no_back_substitution, d, du, du2, pivots, rhs, "T")[0]
+    factors: list[Floats] = []
+
+    def eliminate(rhs: Floats) -> Floats:
+        if not factors:
+            dl, *others, _ = dgttrf(matrix.upper[:-1], matrix.diagonal, matrix.lower[1:])
+            no_back_substitution = np.zeros(dl.size)
+            factors.extend([no_back_substitution, *others])
+        v: Floats = dgttrs(*factors, rhs, "T")[0]
+        return v
+
+    return eliminate
