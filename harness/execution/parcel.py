@@ -26,7 +26,6 @@ from pricers.plugins.registry import options_of
 from pricers.plugins.sources import RESERVED, Snapshot, Source, scan
 
 SHARED = ""  # the `family` of the built-in pricers
-_PROGRAMS = "programs"  # each has a process of its own already
 
 
 @dataclass(frozen=True)
@@ -64,8 +63,9 @@ class Packer:
             raise ValueError(f"pricer {kind.__name__} cannot be sent to a worker: {why}") from None
         walker = Walker()
         shape = walker.walk(pricer)
+        files = (*depends_on, *(pricer.source.code() if isinstance(pricer, Program) else ()))
         code = self._code_of(
-            frozenset(walker.modules), frozenset(walker.loads), tuple(depends_on), kind.__module__
+            frozenset(walker.modules), frozenset(walker.loads), files, kind.__module__
         )
         key = digest(shape, code.hashes + _homes(walker, code), list(code.libraries.items()))
         search_path = tuple(str(Path(folder).resolve()) for folder in sys.path)
@@ -104,7 +104,7 @@ def _homes(walker: Walker, code: Code) -> list[str]:
 def _family(kind: type[Pricer], code: Code, key: str) -> str:
     """One class, whatever its options; but a worker's set-up may depend on those too."""
     if kind.__module__.partition(".")[0] in OWN_PACKAGES and not code.hashes:
-        return _PROGRAMS if issubclass(kind, Program) else SHARED
+        return SHARED
     places = [source.path for source in code.sources]
     sets_up = kind.set_up_worker not in (Pricer.set_up_worker, Program.set_up_worker)
     return digest(key if sets_up else Walker().walk(kind), code.hashes, places, code.watched)

@@ -17,6 +17,7 @@ from harness.study.spec import Study, contents
 from harness.study.writing import written
 from pricers import Pricer
 from pricers.plugins.description import digest
+from pricers.plugins.programs import Program
 
 log = logging.getLogger("pricerbench")
 
@@ -66,6 +67,7 @@ class Campaign:
         options = json.loads(options_json(entry.pricer))
         parcel = self.parcels[keys[0]]
         self.witness.watch(keys[0], entry, parcel)
+        software = entry.pricer.software if isinstance(entry.pricer, Program) else {}
         contender = Contender(
             keys[0],
             entry.label,
@@ -73,7 +75,7 @@ class Campaign:
             options,
             stochastic=bool(entry.pricer.stochastic),
             scalable=type(entry.pricer).at_budget is not Pricer.at_budget,
-            libraries=parcel.code.libraries,
+            libraries=parcel.code.libraries | software,
             **written(entry, options_json),
         )
         if not (refinement := entry.refinement):
