@@ -89,8 +89,9 @@ class CaseGrid:
             yield "a knock-out or knock-in is double with two levels, up with one above the spot"
         if repeated := self.count() - len(cases):
             yield f"left out {repeated:,} of the cases as repeats; case numbers count the rest"
+        models, options = [model for model, _ in cases], [option for _, option in cases]
         for field, unusual in _UNUSUAL.items():
-            values = map(attrgetter(field), (case[field in OPTION_FIELDS] for case in cases))
+            values = map(attrgetter(field), options if field in OPTION_FIELDS else models)
             if abs(size := max(values, key=abs)) >= unusual:
                 unit = "years" if field == "maturity" else "a fraction, so 5% is 0.05"
                 advice = f"; {self.rows.advice[field]}" if field in self.rows.advice else ""

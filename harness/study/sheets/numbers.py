@@ -1,7 +1,7 @@
 """A column of cells as numbers."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -54,11 +54,10 @@ class Notation:
         allowed = r"[-+\d,eE% \n]*" if self.mark == "," else r"[-+\d.eE% \n]*"
         if not re.fullmatch(allowed, joined, re.ASCII) or joined.count("\n") != len(cells):
             raise ValueError("not plain")
-        power = "e-2" if percent and "%" not in joined else ""
-        if percent and not power and joined.count("%") != sum(map(bool, cells)):
-            raise ValueError("only some cells have the sign")
+        if percent:
+            joined = re.sub(r"(?<=[^%\n])\n", "%\n", joined)
         plain = joined.replace(",", ".").replace("%\n", "e-2\n").split("\n")[:-1]
-        return [float(cell + power) if cell else blank for cell in plain]
+        return [float(cell) if cell else blank for cell in plain]
 
     def _number(self, cell: str, percent: bool, blank: Any) -> Any:
         if text.is_blank(cell):
@@ -90,6 +89,8 @@ def is_number(cell: str) -> bool:
     return True
 
 
-def _proves(cells: Iterable[str], mark: str) -> bool:
+def _proves(cells: list[str], mark: str) -> bool:
+    if mark not in "".join(cells):
+        return False
     typed = (cell for cell in cells if mark in cell and not isinstance(cell, Number))
     return any(text.decimal_mark(cell) == mark and is_number(cell) for cell in typed)
