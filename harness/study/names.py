@@ -36,7 +36,7 @@ CLEAR = _by_name(
     "barrierdown",
     upper_barrier="upperbarrier highbarrier barrierupper barrierhigh barrierhi barrhi upbarrier "
     "barrierup",
-    barrier_type="knocktype knock barrierstyle doublebarriertype",
+    barrier_type="knocktype barrierstyle doublebarriertype",
     carry="costofcarry",
     valuation_date="valuationdate valuedate quotedate pricingdate asof asofdate datadate",
 )

@@ -52,6 +52,8 @@ def terms(phrase: str, codes_of: str | None = None) -> dict[str, str]:
         if field not in found and (match := pattern.search(rest)):
             found[field] = match.expand(spelling).replace("bermuda", "bermudan")
             rest = rest[: match.start()] + rest[match.end() :]
+    if "barrier" in rest and not found.keys() & {"barrier_type", "payoff"}:
+        found["payoff"], rest = "barrier", re.sub("(?:double)?barrier", "", rest)
     if "kind" in found and found.get("payoff") == "digital":
         found["kind"] = f"{found.pop('payoff')}_{found['kind']}"
     filler = _FILLER + "|barrier|double" * ("barrier_type" in found)

@@ -270,6 +270,7 @@ def test_usual_words_and_headings(tmp_path, source, expected):
         *("Expiration Date\n90,2027-04-02", "Call Price,Put Price\n90,1,2", "rebate\n90,3"),
         *("Call IV,Put IV\n90,0.3,0.4", "exercise\n90,3", "b\n90,7", "Delta\n90,0.5", "cash\n90,9"),
         *("symbol\n90,XYZ270402C00095000", "Underlying\n90,XYZ", "Dividend Date\n90,2027-02-01"),
+        *("American\n90,10.7", "PC\n90,0.8", "knock\n90,3"),
     ],
 )
 def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_path, column):
@@ -292,6 +293,7 @@ def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_p
         ("K,Style\n90,Bermudan", "'Bermudan', which is not supported", {"exercise": "european"}),
         ("K,Exercise Style\n90,Canary", "exercise must be", {"exercise": "european"}),
         ("K,Product\n90,Asian", "'Asian', which is not supported", {"kind": "call"}),
+        ("K,Product\n90,Barrier", "a barrier option needs a barrier", {"barrier": None}),
         ("K,Type\n90,Weekly", "kind must be one of", {"kind": "call"}),
         ("type,cash\ndigital_put,10", "pays other than 1", {"kind": "digital_put"}),
         ("H,barrier type,Rebate ($)\n90,DO,3", "rebates are not", {"barrier": 90}),

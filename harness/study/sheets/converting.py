@@ -109,7 +109,11 @@ class Converter:
         if lower := values.pop("lower_barrier", None):
             pairs = zip(values.get("barrier", lower), lower, strict=True)
             values["barrier"] = [low if level is None else level for level, low in pairs]
-        if set(payoffs := values.get("payoff", [])) - {"vanilla"}:
+        payoffs = values.get("payoff", [])
+        if "barrier" in payoffs and "barrier" not in {*values, *self.tables}:
+            levelless = Fault("a barrier option needs a barrier, in a column or in [option]")
+            values["payoff"] = [levelless if word == "barrier" else word for word in payoffs]
+        if "digital" in payoffs:
             values["kind"] = list(map(_with_payoff, self._one_each("kind", "payoff"), payoffs))
         if carries := values.get("carry"):
             self.how["carry"] = "the dividend is the rate less this"

@@ -205,13 +205,10 @@ def _word_rank(role: str, column: Column) -> tuple[bool, Rank]:
 def _insists(role: str, column: Column) -> bool:
     """Whether a heading names the role so plainly that cells which make no sense are an error."""
     heading = column.heading
-    if heading.role != role:
-        return False
-    if heading.rank == Rank.USUAL or role == "kind":
-        return heading.rank == Rank.USUAL or heading.name != "pc"
-    return any(cell.strip()[0].isalpha() for cell in column.sample) or (
-        heading.name != "exercise" and bool(column.sample)
-    )
+    worded = any(cell.strip()[0].isalpha() for cell in column.sample)
+    # `American` may head a price, and `Exercise` a strike or a problem's number.
+    coded = column.sample and heading.name not in ("american", "exercise", "cp", "pc")
+    return heading.role == role and bool(heading.rank == Rank.USUAL or worded or coded)
 
 
 def _label(columns: list[Column]) -> Column | None:

@@ -27,7 +27,7 @@ _CHOICES = {
     "kind": KINDS,
     "barrier_type": BARRIER_TYPES,
     "exercise": EXERCISES,
-    "payoff": ("vanilla", "digital"),
+    "payoff": ("vanilla", "digital", "barrier"),
 }
 _NO_OPTION = re.compile("xx|fut|futures?|stk|stock|equity|cash")
 
