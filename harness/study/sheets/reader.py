@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.study.rows import ABSENT, Rows
-from harness.study.sheets import gaps, guards, symbols, words
+from harness.study.sheets import doubts, gaps, guards, symbols, words
 from harness.study.sheets.converting import NUMERIC, Converter, is_percent
 from harness.study.sheets.delimited import read_delimited
 from harness.study.sheets.headings import Rank
@@ -85,8 +85,8 @@ def _check_percent(sheet: Sheet, picks: list[tuple[str, Column]], hints: Hints) 
 
 def _read_part(sheet: Sheet, picker: Picker, unread: list[Column], notation: Notation) -> _Part:
     picked, tables, hints, side = picker.picked, picker.tables, picker.hints, picker.side
-    guards.refuse_misspellings(unread, picked, hints)
-    guards.refuse_hidden_yield(unread, picked, tables, hints)
+    doubts.refuse_misspellings(unread, picked, hints)
+    doubts.refuse_hidden_yield(unread, picked, tables, hints)
     converter = Converter(picked, tables, hints, notation)
     if side:
         converter.values["kind"] = [side] * len(sheet.rows)
