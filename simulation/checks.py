@@ -9,6 +9,8 @@ def real(
     name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """`value` as a finite float in [low, high], or in (low, high] with `above`."""
+    if type(value) is float and low < value < high:  # the usual case, met for each field of a file
+        return value + 0.0
     if isinstance(value, (float, Real)) and not isinstance(value, bool):
         try:
             number = float(value) + 0.0  # -0.0 becomes 0.0

@@ -62,7 +62,7 @@ def _columns(rows: Rows, tables: Tables) -> dict[str, list[Any]]:
             columns[name] = [None if is_plain and v is ABSENT else v for v, is_plain in pairs]
     for name, column in columns.items():
         given = tables.get(name, [DEFAULTS.get(name, ABSENT)])
-        if len(given) == 1:
+        if len(given) == 1 and ABSENT in column:
             columns[name] = [given[0] if value is ABSENT else value for value in column]
     return columns
 

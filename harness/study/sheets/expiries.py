@@ -38,7 +38,10 @@ def from_spans(column: Column, unit: str, notation: Notation) -> list[Any]:
             return dates.years(number, unit)
         return dates.span(cell, notation.mark) if _is_span(cell, notation.mark) else number
 
-    return list(map(years, column.cells, notation.numbers(column.cells)))
+    numbers = notation.numbers(column.cells)
+    if unit == "years" and set(map(type, numbers)) == {float}:
+        return numbers
+    return list(map(years, column.cells, numbers))
 
 
 @dataclass(frozen=True)
