@@ -105,7 +105,7 @@ CHAINS = {
         "XYZ (XYZ INC),100,+0.4\nJan 01 2027 @ 15:45 ET,Bid,99,Ask,101,Size,1x1,Vol,1200\n"
         "Expiration Date,Calls,Bid,Vol,IV,Open Int,Strike,Puts,Bid,Vol,IV,Open Int\n"
         "04/02/2027,XYZ270402C00095000,8,7,0.25,14,95.000,XYZ270402P00095000,2,0,0.22,9\n",
-        ['columns = { sigma = "IV" }', 'date_order = "dmy"', "valuation_date = 2027-01-01"],
+        ['columns = { sigma = "IV" }', "valuation_date = 2027-01-01"],
     ),
     "NSE bhavcopy": (
         "INSTRUMENT,SYMBOL,EXPIRY_DT,STRIKE_PR,OPTION_TYP,CLOSE,OPEN_INT,IV,TIMESTAMP,\n"
@@ -203,10 +203,27 @@ def test_a_chain_is_read_once_the_offered_lines_are_pasted(tmp_path, vendor):
     source, needed = CHAINS[vendor]
     found, lines = settled(tmp_path, source)
     assert sorted(lines) == sorted(needed)
-    if any("date_order" in line for line in lines):  # the first offer is not this vendor's order
-        found = read(tmp_path, source, **tomllib.loads("\n".join(lines).replace("dmy", "mdy")))
     assert brief(found) == PAIR
     assert {(model.spot, model.dividend) for model, _ in found.cases} == {(100, 0)}
+
+
+@pytest.mark.parametrize(
+    "symbol",
+    [
+        *("O:XYZ270402P00097500", ".XYZ270402P97.5", " -XYZ270402P97.5", "XYZ-2APR27-97d5-P"),
+        *(
+            "XYZ Apr02'27 97.5 PUT",
+            "XYZ 100 (Weeklys) 2 APR 27 97.5 PUT",
+            "X APR 02 2027 $97.5 PUT",
+        ),
+        *("XYZ US 4/2/27 P97.5 Equity", "27 Apr 97.50 (XYZ2702P97.5-E)"),
+    ],
+)
+def test_a_symbol_gives_the_whole_contract(tmp_path, symbol):
+    for columns in ({}, {"kind": "Symbol"}):
+        keys = START | {"date_order": "mdy", "columns": columns}
+        found = read(tmp_path, f"Symbol,IV\n{symbol},0.25", **keys)
+        assert brief(found) == [("put", 97.5, T, 0.25)]
 
 
 def test_the_run_says_which_column_it_took_for_each_field(tmp_path):

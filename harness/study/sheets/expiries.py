@@ -10,7 +10,7 @@ from harness.study.rows import ABSENT
 from harness.study.sheets import symbols
 from harness.study.sheets.hints import Hints, offer_line
 from harness.study.sheets.numbers import Fault, Notation, each_distinct, is_number
-from harness.study.sheets.sheet import Column
+from harness.study.sheets.sheet import Column, Sheet
 
 FORMS = ("years", "days", "weeks", "months", "dates")  # of two columns, the earlier form is taken
 _SPREADSHEET_DAY_0, _UNIX_DAY_0 = date(1899, 12, 30), date(1970, 1, 1)
@@ -96,8 +96,7 @@ def _order(column: Column, readings: dict[str, dict[str, date]], hints: Hints) -
         return len({found[cell][order] for order in orders if order in found[cell]}) > 1
 
     if doubtful := list(filter(in_doubt, found)):
-        others = (c for c in column.sheet.columns if any(map(dates.readings, c.sample[:3])))
-        orders = _allowed(orders, [dates.readings(cell) for c in others for cell in c.sample])
+        orders = _shown_by_other_columns(column.sheet, orders, list(found.values()))
         doubtful = list(filter(in_doubt, doubtful))
     if not doubtful or all(re.match(r"\s*\d+\.\d+\.\d{4}", cell) for cell in doubtful):
         return orders[0]  # nobody writes the month first with dots
@@ -111,6 +110,20 @@ def _order(column: Column, readings: dict[str, dict[str, date]], hints: Hints) -
         f"{_place(column, cell)}: the date {cell.strip()!r} is ambiguous, as no other shows the "
         f"order of day and month; {'; '.join(ways)}"
     )
+
+
+def _shown_by_other_columns(
+    sheet: Sheet, orders: list[str], readings: list[dict[str, date]]
+) -> list[str]:
+    """The orders that suit the sheet's other dates, and give the expiries in its symbols."""
+    dated = (c for c in sheet.columns if any(map(dates.readings, c.sample[:3])))
+    orders = _allowed(orders, [dates.readings(cell) for c in dated for cell in c.sample])
+    for column in filter(symbols.holds_symbols, sheet.columns):
+        spelt = (symbols.parts(cell).get("maturity", "") for cell in column.sample)
+        days = {day for spelling in spelt for day in dates.readings(spelling).values()}
+        matches = [{o: day for o, day in ways.items() if day in days} for ways in readings]
+        orders = _allowed(orders, matches)
+    return orders
 
 
 def _allowed(orders: list[str], readings: list[dict[str, date]]) -> list[str]:

@@ -114,7 +114,7 @@ class Picker:
             return self._only(role, [c for c in fitting if self._rank(role, c) == best])
         needed = role in REQUIRED and role not in self.tables
         if needed and role in symbols.FIELDS:
-            named = [*filter(symbols.holds_symbols, free), *named]
+            named = [*filter(symbols.holds_symbols, self.columns), *named]
         for column in named:  # its cells' own faults say more than "missing" would
             sure = column.heading.rank <= (Rank.CLEAR if needed else Rank.USUAL)
             if (sure and column.heading.name != "underlying") or (needed and role != "spot"):

@@ -123,7 +123,7 @@ def header_score(cells: Iterable[str], hints: Hints) -> float:
             weights[role] = 1
         elif role := (found := heading(cell)).role:
             weights[role] = max(weights.get(role, 0), 1 if found.rank <= Rank.CLEAR else 0.5)
-        elif found.name in ("symbol", "contractsymbol", "instrument", "instrumentname"):
+        elif found.name in ("symbol", "contractsymbol", "instrument", "instrumentname", "calls"):
             weights["label"] = 0.5
     if "words" in weights:
         weights["words"] = 0.25

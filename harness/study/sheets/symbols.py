@@ -1,24 +1,42 @@
-"""Contract symbols, which spell out an expiry, a kind and a strike."""
+"""Contract symbols and descriptions, which spell out an expiry, a kind and a strike."""
 
 import re
 
 from harness.study.sheets.sheet import Column, Number
 
-_OCC = re.compile(r"(?:O:)?[A-Z][\w.]{0,6} *(\d\d)(\d\d)(\d\d)([CP])(\d{8})", re.IGNORECASE)
-_DERIBIT = re.compile(r"\w+-(\d{1,2}[A-Z]{3}\d\d)-(\d+(?:d\d+)?)-([CP])", re.IGNORECASE)
 FIELDS = ("kind", "maturity", "strike")
+_ROOT, _YMD = r"(?:O:|[.-])?[A-Z][\w.]{0,6} *", r"(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)"
+_STRIKE, _KIND = r"(?P<strike>\d{1,7}(?:[.d]\d+)?)", "(?P<kind>call|put|[CP]E?)"
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_NAMED_DATE = rf"(?P<date>(?:\d\d?[ -]?{_MONTH}[ -]?|{_MONTH} ?\d\d?[ ,']+)(?:20)?\d\d)"
+_SHAPES = [
+    re.compile(shape, re.IGNORECASE)
+    for shape in (
+        rf"{_ROOT}{_YMD}{_KIND}(?P<thousandths>\d{{8}})",  # XYZ270402C00095000
+        rf"{_ROOT}{_YMD}{_KIND}{_STRIKE}",  # .XYZ270402C95
+        rf".*\b{_NAMED_DATE}[ -]\$?{_STRIKE}[ -]{_KIND}",  # BTC-2APR27-95-C, XYZ Apr02'27 95 CALL
+        rf".* (?P<date>\d\d?/\d\d?/\d\d) {_KIND}{_STRIKE}(?: equity| index)?",  # XYZ 4/2/27 C95
+        rf".*\([A-Z]+(?P<year>\d\d)(?P<day>\d\d)(?P<letter>[A-X]){_STRIKE}(?:-\w)?\)",  # XYZ2702D95
+    )
+]
 
 
 def parts(symbol: str) -> dict[str, str]:
-    """The cells that `XYZ270402C00095000` or `BTC-2APR27-95000-C` stands for."""
-    if found := _OCC.fullmatch(symbol.strip()):
-        year, month, day, kind, strike = found.groups()
-        expiry, strike = f"20{year}-{month}-{day}", str(int(strike) / 1000)
-    elif found := _DERIBIT.fullmatch(symbol.strip()):
-        expiry, strike, kind = found[1], found[2].lower().replace("d", "."), found[3]
-    else:
+    """The cells that a symbol stands for, or none."""
+    symbol = symbol.strip()[:120]
+    match = next(filter(None, (shape.fullmatch(symbol) for shape in _SHAPES)), None)
+    if match is None:
         return {}
-    return {"kind": "call" if kind in "Cc" else "put", "maturity": expiry, "strike": Number(strike)}
+    found = match.groupdict()
+    if letter := found.get("letter"):  # A to L are the calls' months, and M to X the puts'
+        side, month = divmod(ord(letter.upper()) - ord("A"), 12)
+        found |= {"kind": "cp"[side], "month": str(month + 1)}
+    strike = int(found["thousandths"]) / 1000 if "thousandths" in found else found["strike"]
+    return {
+        "kind": "call" if found["kind"][0] in "Cc" else "put",
+        "maturity": found.get("date") or "20{year}-{month}-{day}".format_map(found),
+        "strike": Number(str(strike).lower().replace("d", ".")),
+    }
 
 
 def holds_symbols(column: Column) -> bool:
