@@ -30,8 +30,10 @@ CLEAR = _by_name(
     strike="strikepr strikepx strikes strk strkpric exerciseprice",
     maturity="ttm tte timetoexpiry timetoexpiration timetoexp expiration expirationdate "
     "expirydate expirydt expiredate expdate exdate xprydt maturitydate expires "
-    "expirationtimestamp lasttradedateorcontractmonth",
-    exercise="exercise exercisestyle exercisetype exstyle extype optionstyle isamerican american",
+    "expirdate yte expirationtimestamp lasttradedateorcontractmonth",
+    exercise="exercise exercisestyle exercisetype exstyle extype optionstyle isamerican american "
+    "iseuropean earlyexercise ae ameeur ameeurflag americaneuropean europeanamerican",
+    payoff="isdigital isbinary",
     lower_barrier="lowerbarrier lowbarrier barrierlower barrierlow barrierlo barrlo downbarrier "
     "barrierdown",
     upper_barrier="upperbarrier highbarrier barrierupper barrierhigh barrierhi barrhi upbarrier "
@@ -43,11 +45,12 @@ CLEAR = _by_name(
 
 # These may mean something else, so they count only for a field that the study does not give.
 LOOSE = _by_name(
-    spot="stock stockpx stkpx underlyer undprice undlast undrlygpric assetprice indexprice spotpx",
-    rate="rf rfr riskfree rd domesticrate",
-    sigma="v vola ivol implvol impvol markiv midiv ivmid marketiv",
+    spot="stock stockpx stkpx underlyer undprice undlast undrlygpric assetprice indexprice spotpx "
+    "underlyingassetprice",
+    rate="rf rfr riskfree rd domesticrate irate riskfreeinterestrate",
+    sigma="v vola ivol implvol impvol markiv midiv ivmid marketiv ivm",
     dividend="divyield divrate foreignrate",
-    strike="x",
+    strike="x implstrike",
     maturity="tau time tenor term exp years days months weeks",
     barrier="b level trigger knocklevel",
     lower_barrier="lower l lo h1 barrier1 hl lb",

@@ -28,9 +28,9 @@ _CODES = {
     "kind": {"c": "call", "p": "put", "ce": "call", "pe": "put"}
     | {"ca": "americancall", "pa": "americanput"}
     | {
-        kind[0] + code: _BARRIER_CODES[code] + kind  # Haug's `cdo`
+        kind[0] + code.lstrip("k"): _BARRIER_CODES[code] + kind  # Haug's `cdo` and `co`
         for kind in ("call", "put")
-        for code in ("do", "di", "uo", "ui")
+        for code in ("do", "di", "uo", "ui", "ko", "ki")
     },
     "barrier_type": _BARRIER_CODES,
     "exercise": dict.fromkeys(["e", "eu", "eur", "euro"], "european")

@@ -166,6 +166,17 @@ CHAINS = {
         ',,25.00%,"1,200",8,8.3,2 APR 27,95,2,2.1,22.00%,<empty>,,\n\n9 APR 27  (98)  100\n',
         ["valuation_date = 2027-01-01", "skip_incomplete = true"],
     ),
+    "Cboe DataShop": (
+        "quote_date,expiration,strike,option_type,underlying_bid_1545,active_underlying_price_1545,"
+        "implied_volatility_1545,delta_1545\n2027-01-01,2027-04-02,95,C,99,100,0.25,0.7\n"
+        "2027-01-01,2027-04-02,95,P,99,100,0.22,-0.3\n",
+        [],
+    ),
+    "ORATS": (
+        "stkPx,expirDate,yte,strike,cVolu,cBidIv,cMidIv,pVolu,pBidIv,pMidIv,iRate\n"
+        f"100,4/2/2027,{T},95,1,0.24,0.25,1,0.21,0.22,0.05\n",
+        [],
+    ),
     "a banner with the puts first": (
         "PUTS,,CALLS\nIV,Strike,IV,Days\n0.22,95,0.25,91\n",
         [],
@@ -266,6 +277,12 @@ def test_the_run_says_which_column_it_took_for_each_field(tmp_path):
             {"barrier": [50, 120], "upper_barrier": [150, None]},
         ),
         ("r,cost of carry\n0.08,0.05\n0.1,0.1", {"dividend": [0.03, 0]}),
+        ("S,is_digital\n90,True\n95,False", {"kind": ["digital_call", "call"]}),
+        ("S,is_european\n90,0\n95,1", {"exercise": ["american", "european"]}),
+        ("S,A/E\n90,A\n95,E", {"exercise": ["american", "european"]}),
+        ("S,details.exercise_style\n90,american", {"exercise": ["american"]}),
+        ("S,Annual Dividend Yield\n90,1%", {"dividend": [0.01]}),
+        ("TypeFlag,L,U\nco,50,150\npi,60,140", {"barrier_type": ["double-out", "double-in"]}),
         ("K,Strike\n90,90", {"strike": [90]}),
         ("Strike ($),Volatility (σ),% Rate\n90,0.3,4", {"sigma": [0.3], "rate": [0.04]}),
         ("Maturity (days)\n73", {"maturity": [0.2]}),
@@ -287,7 +304,7 @@ def test_usual_words_and_headings(tmp_path, source, expected):
         *("Expiration Date\n90,2027-04-02", "Call Price,Put Price\n90,1,2", "rebate\n90,3"),
         *("Call IV,Put IV\n90,0.3,0.4", "exercise\n90,3", "b\n90,7", "Delta\n90,0.5", "cash\n90,9"),
         *("symbol\n90,XYZ270402C00095000", "Underlying\n90,XYZ", "Dividend Date\n90,2027-02-01"),
-        *("American\n90,10.7", "PC\n90,0.8", "knock\n90,3"),
+        *("American\n90,10.7", "PC\n90,0.8", "knock\n90,3", "AE\n90,1e-5", "phi\n90,0.3"),
     ],
 )
 def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_path, column):
@@ -302,6 +319,9 @@ def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_p
         ("K,delta\n90,0.02", "'delta' may mean dividend", {"dividend": 0.02}),
         ("r,b\n0.08,0.05", "'b' may mean the cost of carry", {"dividend": 0.03}),
         ("Vol,IV\n12,0.3", "both mean sigma", {"sigma": 0.3}),
+        ("K,AmericanOpt\n90,1", "would change the exercise", {"exercise": "american"}),
+        ("K,call\n90,False", "would change the kind", {"kind": "put"}),
+        ("K,phi\n90,-1", "would change the kind", {"kind": "put"}),
         ("K,K\n90,95", "both mean strike", {"strike": 90}),
         ("K,how\n90,American", "would change the exercise", {"exercise": "american"}),
         ("K,symbol\n90,XYZ270402P00090000", "would change the kind", {"kind": "put"}),

@@ -31,6 +31,8 @@ _SIDE = r"calls?|puts?|ce|pe|c|p"
 _SIDED = re.compile(
     rf"(?:({_SIDE})[\W_]+|(calls?|puts?))(.+)|(.+?)(?:[\W_]+({_SIDE})|(call|put))\)?", re.DOTALL
 )
+# Details.strike_price, Annual Dividend Yield, and Cboe's implied_volatility_1545
+_QUALIFIER = re.compile(r"^(?:details|greeks)[._]|^(?:annual(?:i[sz]ed)?|current|initial)|_1545$")
 _UNIT = re.compile(
     r"(.+?)[(\[]?(?:in)?(%|pct|percent|years?|yrs?|days?|weeks?|months?|[$€£₹]|usd|eur)[)\]]?"
 )
@@ -60,10 +62,15 @@ def heading(written: str) -> Heading:
     if usual in names.USUAL:
         unit = "%" if "%" in written else "years" * ("year" in written.casefold())
         return Heading(usual, names.USUAL[usual], Rank.USUAL, unit)
+    written = re.sub("^([cp])(?=[A-Z][a-z])", r"\1 ", written)  # cMidIv
     written = re.sub(r"^\[(.*)\]$|^#|[:*]$|(?<=\D)\.1$", r"\1", written).casefold()  # pandas' IV.1
     whole = _unsided(text.squeeze(written))
-    if whole.role or not (sided := _SIDED.fullmatch(written)):
+    if whole.role:
         return whole
+    if not (sided := _SIDED.fullmatch(written)):
+        stem = _unsided(text.squeeze(_QUALIFIER.sub("", written)))
+        known = stem.role and len(stem.name) > 2
+        return replace(stem, rank=max(stem.rank, Rank.LOOSE)) if known else whole
     letter = (sided[1] or sided[2] or sided[5] or sided[6])[0]
     rest = _unsided(text.squeeze(sided[3] or sided[4]))
     return replace(rest, rank=max(rest.rank, Rank.LOOSE), side="call" if letter == "c" else "put")

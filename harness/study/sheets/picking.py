@@ -117,7 +117,8 @@ class Picker:
             named = [*filter(symbols.holds_symbols, self.columns), *named]
         for column in named:  # its cells' own faults say more than "missing" would
             sure = column.heading.rank <= (Rank.CLEAR if needed else Rank.USUAL)
-            if (sure and column.heading.name != "underlying") or (needed and role != "spot"):
+            likely = sure or (needed and role != "spot")
+            if likely and column.heading.name not in ("underlying", "time"):
                 return column
         return None
 
@@ -140,7 +141,9 @@ class Picker:
     def _fits(self, role: str, column: Column) -> bool:
         if role in ("maturity", "valuation_date"):
             form = expiries.form(column, self.hints)
-            return form == "dates" or (role == "maturity" and form is not None)
+            if form == "dates":
+                return column.heading.name != "time"  # that of the last trade
+            return role == "maturity" and form is not None
         return role in UNSUPPORTED or any(map(is_number, column.sample))
 
     def _yields(self, role: str, column: Column) -> bool:
@@ -207,7 +210,7 @@ def _insists(role: str, column: Column) -> bool:
     heading = column.heading
     worded = any(cell.strip()[0].isalpha() for cell in column.sample)
     # `American` may head a price, and `Exercise` a strike or a problem's number.
-    coded = column.sample and heading.name not in ("american", "exercise", "cp", "pc")
+    coded = column.sample and heading.name not in ("american", "exercise", "ae", "cp", "pc")
     return heading.role == role and bool(heading.rank == Rank.USUAL or worded or coded)
 
 

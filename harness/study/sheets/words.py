@@ -17,11 +17,14 @@ ROLES = (*WORD_FIELDS, "payoff")
 PLAIN = {"barrier_type": None, "exercise": "european", "payoff": "vanilla"}
 _GEOGRAPHY = re.compile("region|desk|market|country|zone|book|client|session|venue|exchange")
 _TRUTH = {"true": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "no": 0, "n": 0, "0": 0}
-_FLAGS = {
-    "iscall": ("put", "call"),
-    "isput": ("call", "put"),
-    "isamerican": ("european", "american"),
+_FLAGS = {  # what a no means, and what a yes
+    "call": ("put", "call"),
+    "put": ("call", "put"),
     "american": ("european", "american"),
+    "earlyexercise": ("european", "american"),
+    "european": ("american", "european"),
+    "bermudan": ("european", "bermudan"),
+    **{name: ("vanilla", name) for name in ("digital", "binary", "asian")},
 }
 _CHOICES = {
     "kind": KINDS,
@@ -40,7 +43,8 @@ def said(column: Column) -> set[str]:
             return set()
         if symbols.holds_symbols(column):
             return {"kind"}
-        if not column.sample or not all(map(terms, column.sample)):
+        worded = column.sample and all(map(terms, column.sample))
+        if not (worded or _flag(column) or heading.name == "phi"):
             return set()
     elif symbols.holds_symbols(column):
         return {"kind"}
@@ -82,11 +86,16 @@ def _value(role: str, phrase: str, codes_of: str | None) -> Any:
 def _phrases(column: Column, role: str | None = None) -> dict[str, str]:
     """Each cell that holds a value, with flags and signs put into words."""
     marks = {c: text.tidy(c).casefold().removesuffix(".0").lstrip("+") for c in column.filled}
-    if (flag := _FLAGS.get(column.heading.name)) and set(marks.values()) <= _TRUTH.keys():
+    if (flag := _flag(column)) and set(marks.values()) <= _TRUTH.keys():
         return {cell: flag[_TRUTH[mark]] for cell, mark in marks.items()}
-    if "kind" in (role, column.heading.role) and set(marks.values()) in ({"-1"}, {"1", "-1"}):
+    signed = "kind" in (role, column.heading.role) or column.heading.name == "phi"
+    if signed and set(marks.values()) in ({"-1"}, {"1", "-1"}):
         return {cell: "call" if mark == "1" else "put" for cell, mark in marks.items()}
     return {cell: cell for cell in marks}
+
+
+def _flag(column: Column) -> tuple[str, str] | None:
+    return _FLAGS.get(re.sub("^is|(?:flag|opt|option)$", "", column.heading.name))
 
 
 def _codes_of(column: Column, phrase: str, wanted: str | None = None) -> str | None:
