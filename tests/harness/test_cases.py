@@ -177,6 +177,10 @@ CHAINS = {
         f"100,4/2/2027,{T},95,1,0.24,0.25,1,0.21,0.22,0.05\n",
         [],
     ),
+    "Barchart side by side, puts first": (
+        "Type,Last,IV,Strike,DTE,Type,Last,IV\nPut,2,22.00%,95.00,91,Call,8,25.00%\n",
+        [],
+    ),
     "a banner with the puts first": (
         "PUTS,,CALLS\nIV,Strike,IV,Days\n0.22,95,0.25,91\n",
         [],
@@ -361,6 +365,15 @@ def test_columns_can_name_each_side_and_percent_a_heading(tmp_path):
     expected = [("call", 0.3, 0.04, 0.02), ("put", 0.4, 0.04, 0.02)]
     assert fields(found, "kind", "sigma", "rate", "dividend") == expected
     assert found.origins["case_label"] == ["90", "90"]
+
+
+@pytest.mark.parametrize(
+    ("header", "chosen"), [("Bid,w,K,Bid,w", 2), ("Call Bid,Call w,K,Put Bid,Put w", "Put w")]
+)
+def test_a_column_of_one_side_stands_for_its_twin_on_the_other(tmp_path, header, chosen):
+    keys = {"option": {"maturity": 1}, "columns": {"sigma": chosen}}
+    found = read(tmp_path, f"{header}\n8,0.3,90,2,0.4", **keys)
+    assert fields(found, "kind", "sigma") == [("call", 0.3), ("put", 0.4)]
 
 
 @pytest.mark.parametrize(

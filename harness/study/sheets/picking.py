@@ -67,7 +67,11 @@ class Picker:
         name = chosen[self.side == "put"] if isinstance(chosen, list) else chosen
         found = [c for c in sheet.columns if c.index + 1 == name]
         for same in (lambda title: " ".join(title.split()), text.squeeze):
-            found = found or [c for c in self.columns if same(c.title) == same(str(name))]
+            found = found or [c for c in sheet.columns if same(c.title) == same(str(name))]
+        own = [column for column in found if column in self.columns]
+        if found and not own and not isinstance(chosen, list):  # it names the other side's column
+            own = [c for c in self.columns if c.heading.name == found[0].heading.name]
+        found = own or found
         if not found:
             titles = suggest(str(name), dict.fromkeys(c.title for c in self.columns if c.title))
             raise ValueError(f"columns: {sheet.name} has no column {name!r} for {role}{titles}")

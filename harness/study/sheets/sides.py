@@ -49,7 +49,8 @@ def _order(sheet: Sheet, twins: list[list[Column]]) -> tuple[str, ...] | None:
     """Which side comes first. A banner's cells are seldom above the columns that they head."""
     rows = [[_banner(cell) for cell in row] for row in [sheet.header, *sheet.above[::-1][:3]]]
     for pair in twins:
-        rows.append([symbols.parts(c.sample[0]).get("kind") for c in pair if c.sample])
+        firsts = [column.sample[0] for column in pair if column.sample]
+        rows.append([_banner(cell) or symbols.parts(cell).get("kind") for cell in firsts])
         if pair[0].heading.name == "delta":
             rows.append([_by_delta(column) for column in pair])
     orders = (tuple(dict.fromkeys(filter(None, row))) for row in rows)
