@@ -287,6 +287,7 @@ def test_the_run_says_which_column_it_took_for_each_field(tmp_path):
         ("S,details.exercise_style\n90,american", {"exercise": ["american"]}),
         ("S,Annual Dividend Yield\n90,1%", {"dividend": [0.01]}),
         ("TypeFlag,L,U\nco,50,150\npi,60,140", {"barrier_type": ["double-out", "double-in"]}),
+        ("Barrier Type,H\nNone,0\nUp-and-Out,120", {"barrier": [None, 120]}),
         ("K,Strike\n90,90", {"strike": [90]}),
         ("Strike ($),Volatility (σ),% Rate\n90,0.3,4", {"sigma": [0.3], "rate": [0.04]}),
         ("Maturity (days)\n73", {"maturity": [0.2]}),
@@ -308,7 +309,14 @@ def test_usual_words_and_headings(tmp_path, source, expected):
         *("Expiration Date\n90,2027-04-02", "Call Price,Put Price\n90,1,2", "rebate\n90,3"),
         *("Call IV,Put IV\n90,0.3,0.4", "exercise\n90,3", "b\n90,7", "Delta\n90,0.5", "cash\n90,9"),
         *("symbol\n90,XYZ270402C00095000", "Underlying\n90,XYZ", "Dividend Date\n90,2027-02-01"),
-        *("American\n90,10.7", "PC\n90,0.8", "knock\n90,3", "AE\n90,1e-5", "phi\n90,0.3"),
+        *(
+            "American\n90,10.7",
+            "PC\n90,0.8",
+            "knock\n90,3",
+            "AE\n90,1e-5",
+            "optPrice,pvDividend\n90,8,0.1",
+            "phi\n90,0.3",
+        ),
     ],
 )
 def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_path, column):
@@ -326,6 +334,11 @@ def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_p
         ("K,AmericanOpt\n90,1", "would change the exercise", {"exercise": "american"}),
         ("K,call\n90,False", "would change the kind", {"kind": "put"}),
         ("K,phi\n90,-1", "would change the kind", {"kind": "put"}),
+        ("K,Yield\n90,0.02", "'Yield' may mean dividend", {"dividend": 0.02}),
+        ("Bid,Vol,Open Int\n8,2,14", "'Vol' may mean volume", {"sigma": 0.2}),
+        ("Bid,Delta,Gamma,Vega,Lambda\n8,0.7,0.1,9,6", "the Greek of that name", {"lam": 0}),
+        ("K,dte\n90,0.25", "look like years", {"maturity": 0.25}),
+        ("barrier type,KO Level\nDO,90", "'KO Level' may mean a barrier", {"barrier": 90}),
         ("K,K\n90,95", "both mean strike", {"strike": 90}),
         ("K,how\n90,American", "would change the exercise", {"exercise": "american"}),
         ("K,symbol\n90,XYZ270402P00090000", "would change the kind", {"kind": "put"}),
@@ -352,6 +365,29 @@ def test_a_doubt_is_refused_with_a_line_that_settles_it(tmp_path, source, messag
     line = tomllib.loads(LINE.search(str(refusal.value))[1])
     found = read(tmp_path, source, **ALL | START | line)
     assert fields(found, *expected) == [tuple(expected.values())]
+
+
+@pytest.mark.parametrize("source", ["K,B\n100,90", "K,lower,upper\n100,50,150", "K,KO\n100,7"])
+def test_levels_that_may_be_barriers_are_not_ignored_unasked(tmp_path, source):
+    with pytest.raises(ValueError, match="may mean a barrier") as refusal:
+        read(tmp_path, source, **ALL)
+    yes, no = map(tomllib.loads, LINE.findall(str(refusal.value)))
+    assert fields(read(tmp_path, source, **ALL | no), "barrier") == [(None,)]
+    with pytest.raises(ValueError, match='barrier_type is missing.* barrier_type = "knock-out"'):
+        read(tmp_path, source, **ALL | yes)
+
+
+def test_haug_s_rebate_is_not_taken_for_the_strike(tmp_path):
+    source = "TypeFlag,X,H,K,T,v\ncdo,90,95,3,0.5,0.25"
+    for columns, message in (
+        ({}, "both mean strike"),
+        ({"strike": "X"}, "'K' may mean a rebate"),
+        ({"strike": "X", "rebate": "K"}, "rebates are not supported"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            read(tmp_path, source, columns=columns)
+    found = read(tmp_path, source, columns={"strike": "X", "rebate": ""})
+    assert fields(found, "strike", "barrier") == [(90, 95)]
 
 
 def test_an_offered_line_keeps_what_the_study_has_settled(tmp_path):

@@ -75,7 +75,8 @@ class Converter:
         return Fault(f"sigma must be above 0 to be a quote, got {volatility:g}", skippable=True)
 
     def _maturities(self, column: Column) -> list[Any]:
-        form = "days" if "days" in self.hints.columns else expiries.form(column, self.hints)
+        stated = (unit for unit in ("days", "years") if unit in self.hints.columns)
+        form = next(stated, None) or expiries.form(column, self.hints)
         if form is None and any(re.search("[A-Za-z]{3}|[/-].*[/-]", c) for c in column.sample):
             return expiries.Dated.of(column, self.hints).days  # for the faults
         self.from_market = form in ("dates", "days")
@@ -97,7 +98,9 @@ class Converter:
         example = f"{min(day.year for day in days)}-01-01" if days else "2027-01-01"
         advice = f"add the day of the quotes to the study, as in valuation_date = {example}"
         for other in column.sheet.columns:
-            named = re.fullmatch("(?:trade|report|t)?(?:date|dt)|timestamp", other.heading.name)
+            named = re.fullmatch(
+                "(?:trade?|report|t)?(?:date|dt)|timestamp|settle", other.heading.name
+            )
             if named and any(map(dates.readings, other.sample[:3])):
                 offer = self.hints.offer("valuation_date", other.choice)
                 advice += f"; or if it is in {other.title!r}, {offer}"
@@ -109,6 +112,9 @@ class Converter:
         if lower := values.pop("lower_barrier", None):
             pairs = zip(values.get("barrier", lower), lower, strict=True)
             values["barrier"] = [low if level is None else level for level, low in pairs]
+        if "barrier" in values and "barrier_type" in values:  # some write 0 for no barrier
+            pairs = zip(values["barrier"], values["barrier_type"], strict=True)
+            values["barrier"] = [None if x == 0 and not name else x for x, name in pairs]
         payoffs = values.get("payoff", [])
         if "barrier" in payoffs and "barrier" not in {*values, *self.tables}:
             levelless = Fault("a barrier option needs a barrier, in a column or in [option]")

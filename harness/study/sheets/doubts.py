@@ -1,5 +1,6 @@
 """Columns that may not be what they were taken or left for. Each doubt is put to the user."""
 
+import math
 import re
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -9,15 +10,17 @@ from harness.study import names
 from harness.study.sheets import expiries, words
 from harness.study.sheets.hints import Hints
 from harness.study.sheets.numbers import Notation, is_number
-from harness.study.sheets.picking import OTHER_UNIT
+from harness.study.sheets.picking import LEVELS, OTHER_UNIT
 from harness.study.sheets.sheet import Column
+from harness.study.terms import terms
 
 Tables = Mapping[str, list[Any]]
 MARKET = re.compile(
     r"openint|^oi$|volume|bid|ask|offer|last|^ltp$|premium|change|chng|symbol|ticker|id$|name$"
-    r"|gamma|vega|theta|^rho$|^delta|distance|date$|index$|^hist|^reali[sz]ed"
-    r"|^(?:put|call|option|mid|mark|model|market|settle|close|open|high|low|strip|theo)?price$"
+    r"|gamma|vega|theta|^rho$|^delta|distance|date$|index$|^hist|^reali[sz]ed|^pv"
+    r"|^(?:put|call|opt|option|mid|mark|model|market|settle|close|open|high|low|strip|theo)?price$"
 )
+_BARRIER = re.compile("barrier|knock(?:in|out|level)|^k[io](?:level|price)?$")
 _LOST_IN_SAVING = {"?": "lam", "á": "alpha", "ä": "dividend", "ë": "lam", "ó": "sigma"}
 
 
@@ -47,26 +50,87 @@ def refuse_hidden_yield(
     if {"dividend", "carry"} & {*picked, *tables, *hints.columns}:
         return
     among_quotes = sum(bool(MARKET.search(column.heading.name)) for column in unread) > 1
+    rate = picked.get("rate")
     for column in unread:
-        name, sample = column.heading.name, Notation(None).numbers(column.sample)
-        if not sample or not all(isinstance(x, float) and abs(x) < 0.25 for x in sample):
+        name, sample = column.heading.name, _numbers(column)
+        if not sample or max(map(abs, sample)) >= 0.25:
             continue
-        if name == "delta" and not among_quotes and min(sample) >= 0:
+        foreign = name == "rf" and rate and rate.heading.name == "rd"
+        if (
+            name == "yield"
+            or foreign
+            or (name == "delta" and not among_quotes and min(sample) >= 0)
+        ):
             raise _doubt(column, "dividend", "dividend", hints)
-        if name in ("b", "carry") and "rate" in picked and column.cells != picked["rate"].cells:
+        if name in ("b", "carry") and rate and column.cells != rate.cells:
             raise _doubt(column, "carry", "the cost of carry", hints)
+
+
+def refuse_hidden_barrier(
+    unread: list[Column], picked: Mapping[str, Column], tables: Tables, hints: Hints
+) -> None:
+    """Levels under `KO Level`, a `B` near the spot, or a `lower` and an `upper` around it."""
+    if {*LEVELS} & {*picked, *tables, *hints.columns}:
+        return
+    spots = _numbers(picked["spot"]) if "spot" in picked else tables.get("spot", [])
+    spots = [spot for spot in spots if isinstance(spot, (int, float))] or [math.nan]
+    has_upper = any(c.heading.role == "upper_barrier" and _above(c, min(spots)) for c in unread)
+    for column in unread:
+        name, levels = column.heading.name, _numbers(column)
+        if not any(levels) or MARKET.search(name):
+            continue
+        near = min(spots) / 2 <= min(levels) <= max(levels) <= 2 * max(spots)
+        below = column.heading.role == "lower_barrier" and max(levels) < max(spots)
+        if _BARRIER.search(name) or (name in ("b", "trigger") and near) or (below and has_upper):
+            raise _doubt(column, "lower_barrier" if below else "barrier", "a barrier", hints)
+
+
+def refuse_namesakes(unread: list[Column], picked: Mapping[str, Column], hints: Hints) -> None:
+    """Columns that have a field's name, among neighbours that give the name another meaning."""
+    left = {column.heading.name: column for column in unread}
+    taken = {(role, c.heading.name): c for role, c in picked.items() if role not in hints.columns}
+    if (column := taken.get(("sigma", "vol"))) and not hints.percent:
+        quoted = any(re.search("openint|^oi$|^bid$", name) for name in left)
+        if quoted and all(re.fullmatch(r"[\d,]+", cell.strip()) for cell in column.sample):
+            raise _doubt(column, "sigma", "volume, as its numbers are whole", hints, taken=True)
+    if (column := taken.get(("lam", "lambda"))) and "alpha" not in picked:
+        if {"delta", "gamma", "vega"} <= left.keys() and any("bid" in name for name in left):
+            raise _doubt(column, "lam", "the Greek of that name", hints, taken=True)
+    if (column := taken.get(("maturity", "dte"))) and not {"days", "years"} & {*hints.columns}:
+        if all(x < 4 and x % 1 for x in _numbers(column) or [0]):
+            raise ValueError(
+                f"{column.sheet.at()}, {column}: these look like years and not days; if so, "
+                f"{hints.offer('years', column.choice)}; if not, {hints.offer('days', column.choice)}"
+            )
+    haug = "barrier_type" in picked and "strike" in picked and picked["strike"].heading.name == "x"
+    if haug and "k" in left and "rebate" not in hints.columns and any(_numbers(left["k"])):
+        raise _doubt(left["k"], "rebate", "a rebate", hints)
 
 
 def could_hold(role: str, column: Column, hints: Hints) -> bool:
     if role in words.ROLES:
-        return role in words.said(column) or any(map(str.isalpha, column.sample)) > (role == "kind")
+        return role in words.said(column) or any(terms(cell, role) for cell in column.sample)
     if role == "maturity":
         return expiries.form(column, hints) is not None
     return any(map(is_number, column.sample))
 
 
-def _doubt(column: Column, role: str, meaning: str, hints: Hints) -> ValueError:
+def _numbers(column: Column) -> list[float]:
+    """A sample of the column, if it holds nothing but numbers."""
+    sample = Notation(None).numbers(column.sample)
+    return sample if all(isinstance(x, float) for x in sample) else []
+
+
+def _above(column: Column, spot: float) -> bool:
+    return min(_numbers(column), default=-math.inf) > spot
+
+
+def _doubt(
+    column: Column, role: str, meaning: str, hints: Hints, taken: bool = False
+) -> ValueError:
+    """`meaning` is what speaks for the role; or against it, for a column that was `taken`."""
+    read, leave = hints.offer(role, column.choice), hints.offer(role, "")
     return ValueError(
         f"{column.sheet.at()}, column {column.index + 1}: {column.title!r} may mean {meaning}; if "
-        f"so, {hints.offer(role, column.choice)}; if not, {hints.offer(role, '')}"
+        f"so, {leave if taken else read}; if not, {read if taken else leave}"
     )

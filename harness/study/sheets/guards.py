@@ -5,40 +5,42 @@ import statistics
 from collections.abc import Mapping
 from typing import Any
 
-from harness.study import names, text
+from harness.study import text
 from harness.study.fields import MODEL_FIELDS, REQUIRED
-from harness.study.sheets.doubts import MARKET, could_hold
+from harness.study.sheets.doubts import could_hold
 from harness.study.sheets.hints import Hints
 from harness.study.sheets.numbers import Notation
 from harness.study.sheets.sheet import Column
 
 Tables = Mapping[str, list[Any]]
-_EXAMPLES = {
-    "spot": 100,
-    "rate": 0.05,
-    "sigma": 0.2,
-    "kind": '"call"',
-    "strike": 100,
-    "maturity": 1,
+_WANTED = {  # a value for the study, and what a heading of the field may contain
+    "spot": (100, "spot|underl|stock|asset|share|close|^(?:current)?price"),
+    "rate": (0.05, "(?<!div)rate|(?<!open)interest|riskfree|libor|sofr"),
+    "sigma": (0.2, "vol(?:at|$)|^iv|iv$|sig|std"),
+    "kind": ('"call"', ""),
+    "strike": (100, "strik|exercise"),
+    "maturity": (1, "exp|mat|time|ten|term|day|year|left|calls"),
+    "barrier_type": ('"knock-out"', ""),
 }
 
 
 def refuse_missing(
-    place: str, given: set[str], unread: list[Column], tables: Tables, hints: Hints
+    place: str, values: Mapping[str, list[Any]], unread: list[Column], tables: Tables, hints: Hints
 ) -> None:
-    for role in REQUIRED:
-        if role in given or role in tables:
+    barred = any(values.get("barrier", []))
+    for role in (*REQUIRED, *["barrier_type"] * barred):
+        if role in values or role in tables:
             continue
         table = "model" if role in MODEL_FIELDS else "option"
-        advice = f"give it in [{table}], as in {role} = {_EXAMPLES[role]}"
-        spellings = [name for name, its in (names.USUAL | names.CLEAR).items() if its == role]
-        able = [column for column in unread if could_hold(role, column, hints)]
-        akin = [c for c in able if any(len(s) > 1 and s in c.heading.name for s in spellings)]
-        akin = [column for column in akin if not re.search("openint|volume", column.heading.name)]
-        unknown = [c for c in able if c.heading.name and not MARKET.search(c.heading.name)]
-        if likely := akin or unknown:
-            advice += f"; or if it is in {likely[0].title!r}, {hints.offer(role, likely[0].choice)}"
-        raise ValueError(f"{place}: {role} is missing; {advice}")
+        example, sign = _WANTED[role]
+        akin = (c for c in unread if re.search(sign, c.heading.name) and could_hold(role, c, hints))
+        if column := next(akin, None):
+            advice = f"if it is in {column.title!r}, {hints.offer(role, column.choice)}"
+        else:
+            advice = f"name its column, with {hints.columns_line(role, 'its heading')}"
+        raise ValueError(
+            f"{place}: {role} is missing; give it in [{table}], as in {role} = {example}; or {advice}"
+        )
 
 
 def refuse_vendor_units(

@@ -13,10 +13,19 @@ from pricers.core.messages import suggest
 from simulation.checks import choice, flag
 
 UNSUPPORTED = ("rebate", "payout", "monitoring", "averaging")
-# What a column can be for. `days` and `strike_x1000` are a field in another unit.
+# What a column can be for. `days`, `years` and `strike_x1000` are a field in another unit.
 ROLES = (
     *CASE_FIELDS,
-    *("days", "strike_x1000", "lower_barrier", "carry", "payoff", "valuation_date", "label"),
+    *(
+        "days",
+        "years",
+        "strike_x1000",
+        "lower_barrier",
+        "carry",
+        "payoff",
+        "valuation_date",
+        "label",
+    ),
     *UNSUPPORTED,
 )
 Choice = str | int | list[str | int]  # a heading or a column's number, or the call's and the put's

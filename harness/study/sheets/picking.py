@@ -15,7 +15,7 @@ from harness.study.sheets.sheet import Column
 from pricers.core.messages import suggest
 
 LEVELS = ("barrier", "lower_barrier", "upper_barrier")
-OTHER_UNIT = {"days": "maturity", "strike_x1000": "strike"}
+OTHER_UNIT = {"days": "maturity", "years": "maturity", "strike_x1000": "strike"}
 _BY_HEADING = (
     *MODEL_FIELDS,
     "carry",
@@ -169,7 +169,14 @@ class Picker:
     def _rank(self, role: str, column: Column) -> tuple[bool, int, Rank]:
         heading = column.heading
         form = expiries.form(column, self.hints) if role == "maturity" else None
-        return heading.rank >= Rank.LOOSE, expiries.FORMS.index(form or "years"), heading.rank
+        # In Haug's tables of barriers the strike is X, and K is the rebate.
+        haug = heading.name == "x" and "barrier_type" in self.picked
+        rank = (
+            Rank.USUAL
+            if haug and any(c.heading.name == "k" for c in self.columns)
+            else heading.rank
+        )
+        return rank >= Rank.LOOSE, expiries.FORMS.index(form or "years"), rank
 
     def _only(self, role: str, rivals: list[Column]) -> Column:
         """The first of columns that agree."""

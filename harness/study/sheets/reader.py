@@ -50,7 +50,7 @@ def rows_of(sheet: Sheet, tables: Tables, hints: Hints) -> Rows:
     notation = Notation.of(sheet, [column for role, column in picks if role in NUMERIC], hints)
     parts = [_read_part(sheet, picker, unread, notation) for picker in pickers]
     for part in parts:
-        guards.refuse_missing(sheet.at(), set(part.values), unread, tables, hints)
+        guards.refuse_missing(sheet.at(), part.values, unread, tables, hints)
     notes = [
         *_account(sheet, sides, parts, unread, tables),
         *dict.fromkeys(note for picker in pickers for note in picker.notes),
@@ -87,6 +87,8 @@ def _read_part(sheet: Sheet, picker: Picker, unread: list[Column], notation: Not
     picked, tables, hints, side = picker.picked, picker.tables, picker.hints, picker.side
     doubts.refuse_misspellings(unread, picked, hints)
     doubts.refuse_hidden_yield(unread, picked, tables, hints)
+    doubts.refuse_hidden_barrier(unread, picked, tables, hints)
+    doubts.refuse_namesakes(unread, picked, hints)
     converter = Converter(picked, tables, hints, notation)
     if side:
         converter.values["kind"] = [side] * len(sheet.rows)

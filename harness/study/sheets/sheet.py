@@ -133,7 +133,7 @@ def header_score(cells: Iterable[str], hints: Hints) -> float:
 def no_header(name: str) -> ValueError:
     return ValueError(
         f"{name} has no header row naming any of {', '.join(CASE_FIELDS)}; to use other "
-        "headings, name them in the study's columns table"
+        'headings, name them in the study, as in columns = { strike = "its heading" }'
     )
 
 
