@@ -181,6 +181,16 @@ CHAINS = {
         "Type,Last,IV,Strike,DTE,Type,Last,IV\nPut,2,22.00%,95.00,91,Call,8,25.00%\n",
         [],
     ),
+    "Nasdaq": (
+        'Exp. Date,Last,Open Int.,IV,Strike,Last,Open Int.,IV\n"April 2, 2027",,,,,,,\n'
+        "Apr 2,8.1,--,0.25,95.00,2,9,0.22\n",
+        ["valuation_date = 2027-01-01"],
+    ),
+    "Bloomberg": (
+        "Calls,,,Puts,,\nStrike,Bid,IVM,Strike,Bid,IVM\n2-Apr-27 (91d); CSize 100; R 5.00,,,,,\n"
+        "95,8,25.0,95,2,22.0\n",
+        ["valuation_date = 2027-01-01", 'percent = ["sigma"]'],
+    ),
     "a banner with the puts first": (
         "PUTS,,CALLS\nIV,Strike,IV,Days\n0.22,95,0.25,91\n",
         [],
@@ -239,6 +249,13 @@ def test_a_symbol_gives_the_whole_contract(tmp_path, symbol):
         keys = START | {"date_order": "mdy", "columns": columns}
         found = read(tmp_path, f"Symbol,IV\n{symbol},0.25", **keys)
         assert brief(found) == [("put", 97.5, T, 0.25)]
+
+
+def test_a_caption_gives_its_year_only_to_the_dates_that_agree_with_it(tmp_path):
+    source = "Exp,Type,K,IV\n2 Apr 2027\nApr 2,C,95,0.2\n2 Apr 2028\nApr 2,C,95,0.2\n"
+    assert fields(read(tmp_path, source, **START), "maturity") == [(T,), (457 / 365,)]
+    with pytest.raises(ValueError, match=r"line 6.*'Apr 9' is not a date"):
+        read(tmp_path, source + "Apr 9,C,95,0.2", **START)
 
 
 def test_the_run_says_which_column_it_took_for_each_field(tmp_path):

@@ -13,7 +13,7 @@ from harness.study.sheets.headings import Rank
 from harness.study.sheets.hints import UNSUPPORTED, Hints
 from harness.study.sheets.numbers import Notation
 from harness.study.sheets.picking import Picker
-from harness.study.sheets.sections import with_sections
+from harness.study.sheets.sections import with_date_captions, with_kind_captions
 from harness.study.sheets.sheet import Column, Sheet
 from harness.study.sheets.sides import Sides, find_sides
 from harness.study.sheets.workbook import is_workbook, read_workbook
@@ -37,7 +37,8 @@ def read_file(path: Path, data: bytes, hints: Hints) -> Sheet:
 
 
 def rows_of(sheet: Sheet, tables: Tables, hints: Hints) -> Rows:
-    sheet = sheet if "kind" in hints.columns else with_sections(sheet)
+    sheet = with_date_captions(sheet)
+    sheet = sheet if "kind" in hints.columns else with_kind_captions(sheet)
     sides = _sides(sheet, tables, hints)
     pickers = [
         Picker(sides.seen_by(side, sheet) if sides and side else sheet.columns, tables, hints, side)
