@@ -191,6 +191,12 @@ CHAINS = {
         "95,8,25.0,95,2,22.0\n",
         ["valuation_date = 2027-01-01", 'percent = ["sigma"]'],
     ),
+    "NSE, with wrapped headings": (
+        'CALLS,,PUTS\n,"OI\n","IV\n","STRIKE\nPRICE","DAYS TO\nEXPIRY","IV\n","OI\n",\n'
+        ',"1,234",25.00,"95.00",91,22.00,900,\n',
+        ['percent = ["sigma"]'],
+    ),
+    "numpy.savetxt": ("# cp K days sigma\n 1  9.5e+01 91 0.25\n-1  9.5e+01 91 0.22\n", []),
     "a banner with the puts first": (
         "PUTS,,CALLS\nIV,Strike,IV,Days\n0.22,95,0.25,91\n",
         [],
@@ -256,6 +262,11 @@ def test_a_caption_gives_its_year_only_to_the_dates_that_agree_with_it(tmp_path)
     assert fields(read(tmp_path, source, **START), "maturity") == [(T,), (457 / 365,)]
     with pytest.raises(ValueError, match=r"line 6.*'Apr 9' is not a date"):
         read(tmp_path, source + "Apr 9,C,95,0.2", **START)
+
+
+def test_columns_set_apart_by_spaces_must_line_up(tmp_path):
+    with pytest.raises(ValueError, match=r"line 2: split at its spaces.* 3 cells and the header 4"):
+        read(tmp_path, "Strike Price T vol\n95 1 0.2", **ALL)
 
 
 def test_the_run_says_which_column_it_took_for_each_field(tmp_path):

@@ -1,12 +1,21 @@
 """A CSV file as a sheet, whatever its separator and whatever stands above its header."""
 
 import csv
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from harness.study import text
 from harness.study.sheets.hints import Hints
-from harness.study.sheets.sheet import HEADER_WITHIN, Sheet, check_size, header_score, no_header
+from harness.study.sheets.sheet import (
+    HEADER_WITHIN,
+    MAX_COLUMNS,
+    Sheet,
+    check_size,
+    header_score,
+    no_header,
+)
 
 _DELIMITERS = ";\t,|"  # a file of one column may hold decimal commas, so the comma is not first
 
@@ -17,11 +26,12 @@ def read_delimited(path: Path, data: bytes, hints: Hints) -> Sheet:
     source = text.decode(path, data)
     check_size(str(path), source.count("\n") - 1, 0)  # its line ends may have been mixed
     lines = source.split("\n")
-    start, delimiter = _find_header(path, lines, hints)
+    if not (found := _find_header(path, lines, hints)):
+        return _read_spaced(path, lines, hints)
+    start, delimiter = found
     rows = [_split(line, delimiter) for line in lines[:start]]
     numbers = list(range(1, start + 1))
-    ended = (line + "\n" for line in lines[start:])
-    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    reader = _reader(lines[start:], delimiter)
     try:
         for cells in reader:
             rows.append(cells)
@@ -35,21 +45,46 @@ def read_delimited(path: Path, data: bytes, hints: Hints) -> Sheet:
     return replace(sheet, delimiter=delimiter)
 
 
+def _reader(lines: list[str], delimiter: str) -> Any:
+    return csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip().strip('"') for cell in line.split(delimiter)]
 
 
-def _find_header(path: Path, lines: list[str], hints: Hints) -> tuple[int, str]:
-    """The line and delimiter that give the most known column names."""
+def _find_header(path: Path, lines: list[str], hints: Hints) -> tuple[int, str] | None:
+    """The line and delimiter that give the most known column names, if any do."""
     best, found = 0.0, None
     for index, line in enumerate(lines[:HEADER_WITHIN]):
         for delimiter in _DELIMITERS:
             check_size(f"{path}, line {index + 1}", 0, 0, line.count(delimiter) + 1)
-            if (score := header_score(_split(line, delimiter), hints)) > best:
+            cells = _split(line, delimiter)
+            if line.count('"') % 2:  # a heading may be wrapped over several lines
+                with suppress(csv.Error):
+                    cells = next(_reader(lines[index : index + HEADER_WITHIN], delimiter))
+            if (score := header_score(cells, hints)) > best:
                 best, found = score, (index, delimiter)
-    if found is None:
-        raise no_header(str(path))
     return found
+
+
+def _read_spaced(path: Path, lines: list[str], hints: Hints) -> Sheet:
+    """Columns set apart by spaces. With an empty cell or a heading of two words they would slip."""
+    tops = [line.lstrip("#% ").split(maxsplit=MAX_COLUMNS) for line in lines[:HEADER_WITHIN]]
+    scores = [header_score(cells, hints) for cells in tops]
+    if max(scores) < 2:
+        raise no_header(str(path))
+    start = scores.index(max(scores))
+    check_size(str(path), 0, sum(len(line.split()) for line in lines), len(tops[start]))
+    rows = [*tops[: start + 1], *(line.split() for line in lines[start + 1 :])]
+    sheet = Sheet.below_header(str(path), "line", rows, range(1, len(rows) + 1), start)
+    for row, cells in enumerate(sheet.rows):
+        if len(cells) != len(sheet.header):
+            raise ValueError(
+                f"{sheet.at(row)}: split at its spaces, the row has {len(cells)} cells and the "
+                f"header {len(sheet.header)}; separate them with commas or tabs"
+            )
+    return sheet
 
 
 def _refuse_long_rows(sheet: Sheet) -> None:
