@@ -314,7 +314,7 @@ def test_the_run_says_which_column_it_took_for_each_field(tmp_path):
         ("S,A/E\n90,A\n95,E", {"exercise": ["american", "european"]}),
         ("S,details.exercise_style\n90,american", {"exercise": ["american"]}),
         ("S,Annual Dividend Yield\n90,1%", {"dividend": [0.01]}),
-        ("TypeFlag,L,U\nco,50,150\npi,60,140", {"barrier_type": ["double-out", "double-in"]}),
+        ("TypeFlag,L,U,b\nco,50,150,0.5\npi,60,140,0.5", {"barrier": [50, 60]}),
         ("Barrier Type,H\nNone,0\nUp-and-Out,120", {"barrier": [None, 120]}),
         ("K,Strike\n90,90", {"strike": [90]}),
         ("Strike ($),Volatility (σ),% Rate\n90,0.3,4", {"sigma": [0.3], "rate": [0.04]}),
@@ -335,7 +335,7 @@ def test_usual_words_and_headings(tmp_path, source, expected):
         *("side\n90,buy", "flag\n90,1", "Style\n90,Growth", "Region\n90,American", "v\n90,0.5"),
         *("days\n90,5", "time\n90,1530", "lower,upper\n90,1,2", "mark_iv\n90,0.5", "rf\n90,0.01"),
         *("Expiration Date\n90,2027-04-02", "Call Price,Put Price\n90,1,2", "rebate\n90,3"),
-        *("Call IV,Put IV\n90,0.3,0.4", "exercise\n90,3", "b\n90,7", "Delta\n90,0.5", "cash\n90,9"),
+        *("Call IV,Put IV\n90,0.3,0.4", "exercise\n90,3", "b\n90,7", "Delta\n90,0.5"),
         *("symbol\n90,XYZ270402C00095000", "Underlying\n90,XYZ", "Dividend Date\n90,2027-02-01"),
         *(
             "American\n90,10.7",
@@ -367,6 +367,7 @@ def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_p
         ("Bid,Delta,Gamma,Vega,Lambda\n8,0.7,0.1,9,6", "the Greek of that name", {"lam": 0}),
         ("K,dte\n90,0.25", "look like years", {"maturity": 0.25}),
         ("barrier type,KO Level\nDO,90", "'KO Level' may mean a barrier", {"barrier": 90}),
+        ("type,cash\nput,10", "only for a digital_call", {"kind": "put"}),
         ("K,K\n90,95", "both mean strike", {"strike": 90}),
         ("K,how\n90,American", "would change the exercise", {"exercise": "american"}),
         ("K,symbol\n90,XYZ270402P00090000", "would change the kind", {"kind": "put"}),
@@ -377,7 +378,7 @@ def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_p
         ("K,Product\n90,Asian", "'Asian', which is not supported", {"kind": "call"}),
         ("K,Product\n90,Barrier", "a barrier option needs a barrier", {"barrier": None}),
         ("K,Type\n90,Weekly", "kind must be one of", {"kind": "call"}),
-        ("type,cash\ndigital_put,10", "pays other than 1", {"kind": "digital_put"}),
+        ("type,cash\ndigital_put,10", "digital_put that pays 1", {"kind": "digital_put"}),
         ("H,barrier type,Rebate ($)\n90,DO,3", "rebates are not", {"barrier": 90}),
         ("H,barrier type,monitoring\n90,DO,daily", "not watched continuously", {"barrier": 90}),
         ("K,Expiry\n90,Apr 02", "not a date with a day, a month and a year", {"maturity": 1}),
@@ -401,7 +402,7 @@ def test_levels_that_may_be_barriers_are_not_ignored_unasked(tmp_path, source):
         read(tmp_path, source, **ALL)
     yes, no = map(tomllib.loads, LINE.findall(str(refusal.value)))
     assert fields(read(tmp_path, source, **ALL | no), "barrier") == [(None,)]
-    with pytest.raises(ValueError, match='barrier_type is missing.* barrier_type = "knock-out"'):
+    with pytest.raises(ValueError, match=r'barrier_type is missing.* barrier_type = "knock-out"'):
         read(tmp_path, source, **ALL | yes)
 
 

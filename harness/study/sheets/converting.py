@@ -18,7 +18,7 @@ from harness.study.sheets.sheet import Column
 NUMERIC = (*(f for f in CASE_FIELDS if f not in words.ROLES), "lower_barrier", "carry")
 _LACKING = {
     "rebate": "rebates are not supported",
-    "payout": "a digital that pays other than 1 is not supported",
+    "payout": "a cash payout is supported only for a digital_call or digital_put that pays 1",
     "monitoring": "a barrier that is not watched continuously is not supported",
     "averaging": "averaging is not supported",
 }

@@ -21,10 +21,21 @@ MARKET = re.compile(
     r"|^(?:put|call|opt|option|mid|mark|model|market|settle|close|open|high|low|strip|theo)?price$"
 )
 _BARRIER = re.compile("barrier|knock(?:in|out|level)|^k[io](?:level|price)?$")
+_WHOLE = re.compile(r" *(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.0)? *")
 _LOST_IN_SAVING = {"?": "lam", "á": "alpha", "ä": "dividend", "ë": "lam", "ó": "sigma"}
 
 
-def refuse_misspellings(unread: list[Column], picked: Mapping[str, Column], hints: Hints) -> None:
+def raise_any(
+    unread: list[Column], picked: Mapping[str, Column], tables: Tables, hints: Hints
+) -> None:
+    _refuse_misspellings(unread, picked, hints)
+    _refuse_hidden_yield(unread, picked, tables, hints)
+    _refuse_hidden_barrier(unread, picked, tables, hints)
+    _refuse_hidden_rebate(unread, picked, hints)
+    _refuse_namesakes(unread, picked, hints)
+
+
+def _refuse_misspellings(unread: list[Column], picked: Mapping[str, Column], hints: Hints) -> None:
     """Ignoring a misspelt column would let a default or the study's value stand in for it."""
     settled = {*picked, *(OTHER_UNIT.get(role, role) for role in hints.columns)}
     settled.update(["barrier"] if "lower_barrier" in picked else [])
@@ -43,7 +54,7 @@ def refuse_misspellings(unread: list[Column], picked: Mapping[str, Column], hint
             raise _doubt(column, near[0], near[0], hints)
 
 
-def refuse_hidden_yield(
+def _refuse_hidden_yield(
     unread: list[Column], picked: Mapping[str, Column], tables: Tables, hints: Hints
 ) -> None:
     """A small `delta` with no market data beside it may be δ, and a `b` is Haug's cost of carry."""
@@ -66,7 +77,7 @@ def refuse_hidden_yield(
             raise _doubt(column, "carry", "the cost of carry", hints)
 
 
-def refuse_hidden_barrier(
+def _refuse_hidden_barrier(
     unread: list[Column], picked: Mapping[str, Column], tables: Tables, hints: Hints
 ) -> None:
     """Levels under `KO Level`, a `B` near the spot, or a `lower` and an `upper` around it."""
@@ -85,26 +96,32 @@ def refuse_hidden_barrier(
             raise _doubt(column, "lower_barrier" if below else "barrier", "a barrier", hints)
 
 
-def refuse_namesakes(unread: list[Column], picked: Mapping[str, Column], hints: Hints) -> None:
-    """Columns that have a field's name, among neighbours that give the name another meaning."""
-    left = {column.heading.name: column for column in unread}
-    taken = {(role, c.heading.name): c for role, c in picked.items() if role not in hints.columns}
-    if (column := taken.get(("sigma", "vol"))) and not hints.percent:
-        quoted = any(re.search("openint|^oi$|^bid$", name) for name in left)
-        if quoted and all(re.fullmatch(r"[\d,]+", cell.strip()) for cell in column.sample):
-            raise _doubt(column, "sigma", "volume, as its numbers are whole", hints, taken=True)
-    if (column := taken.get(("lam", "lambda"))) and "alpha" not in picked:
-        if {"delta", "gamma", "vega"} <= left.keys() and any("bid" in name for name in left):
-            raise _doubt(column, "lam", "the Greek of that name", hints, taken=True)
-    if (column := taken.get(("maturity", "dte"))) and not {"days", "years"} & {*hints.columns}:
-        if all(x < 4 and x % 1 for x in _numbers(column) or [0]):
-            raise ValueError(
-                f"{column.sheet.at()}, {column}: these look like years and not days; if so, "
-                f"{hints.offer('years', column.choice)}; if not, {hints.offer('days', column.choice)}"
-            )
-    haug = "barrier_type" in picked and "strike" in picked and picked["strike"].heading.name == "x"
-    if haug and "k" in left and "rebate" not in hints.columns and any(_numbers(left["k"])):
-        raise _doubt(left["k"], "rebate", "a rebate", hints)
+def _refuse_namesakes(unread: list[Column], picked: Mapping[str, Column], hints: Hints) -> None:
+    """Columns that have a field's name, but whose cells or neighbours give it another meaning."""
+    left = {column.heading.name for column in unread}
+    quoted = any(re.search("openint|^oi$|^bid$", name) for name in left)
+    settled = {OTHER_UNIT.get(role, role) for role in hints.columns}
+    taken = {column.heading.name: column for role, column in picked.items() if role not in settled}
+    vol, lam, dte = map(taken.get, ("vol", "lambda", "dte"))
+    if vol and quoted and not hints.percent and all(map(_WHOLE.fullmatch, vol.sample)):
+        raise _doubt(vol, "sigma", "volume, as its numbers are whole", hints, taken=True)
+    if lam and quoted and {"delta", "gamma", "vega"} <= left and "alpha" not in picked:
+        raise _doubt(lam, "lam", "the Greek of that name", hints, taken=True)
+    if dte and all(x < 4 and x % 1 for x in _numbers(dte) or [0]):
+        years, days = (hints.offer(unit, dte.choice) for unit in ("years", "days"))
+        raise ValueError(
+            f"{dte.sheet.at()}, {dte}: these look like years and not days; if so, {years}; "
+            f"if not, {days}"
+        )
+
+
+def _refuse_hidden_rebate(unread: list[Column], picked: Mapping[str, Column], hints: Hints) -> None:
+    """In Haug's tables of barriers the strike is X, and K is the rebate."""
+    strike = picked.get("strike")
+    if strike and strike.heading.name == "x" and "barrier_type" in picked:
+        for column in unread:
+            if column.heading.name == "k" and "rebate" not in hints.columns:
+                raise _doubt(column, "rebate", "a rebate", hints)
 
 
 def could_hold(role: str, column: Column, hints: Hints) -> bool:

@@ -96,7 +96,7 @@ def _order(column: Column, readings: dict[str, dict[str, date]], hints: Hints) -
         return len({found[cell][order] for order in orders if order in found[cell]}) > 1
 
     if doubtful := list(filter(in_doubt, found)):
-        orders = _shown_by_other_columns(column.sheet, orders, list(found.values()))
+        orders = _shown_by_other_columns(column.sheet, orders)
         doubtful = list(filter(in_doubt, doubtful))
     if not doubtful or all(re.match(r"\s*\d+\.\d+\.\d{4}", cell) for cell in doubtful):
         return orders[0]  # nobody writes the month first with dots
@@ -112,12 +112,11 @@ def _order(column: Column, readings: dict[str, dict[str, date]], hints: Hints) -
     )
 
 
-def _shown_by_other_columns(
-    sheet: Sheet, orders: list[str], readings: list[dict[str, date]]
-) -> list[str]:
+def _shown_by_other_columns(sheet: Sheet, orders: list[str]) -> list[str]:
     """The orders that suit the sheet's other dates, and give the expiries in its symbols."""
     dated = (c for c in sheet.columns if any(map(dates.readings, c.sample[:3])))
-    orders = _allowed(orders, [dates.readings(cell) for c in dated for cell in c.sample])
+    readings = [dates.readings(cell) for column in dated for cell in column.sample]
+    orders = _allowed(orders, readings)
     for column in filter(symbols.holds_symbols, sheet.columns):
         spelt = (symbols.parts(cell).get("maturity", "") for cell in column.sample)
         days = {day for spelling in spelt for day in dates.readings(spelling).values()}

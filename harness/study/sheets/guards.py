@@ -14,7 +14,7 @@ from harness.study.sheets.sheet import Column
 
 Tables = Mapping[str, list[Any]]
 _WANTED = {  # a value for the study, and what a heading of the field may contain
-    "spot": (100, "spot|underl|stock|asset|share|close|^(?:current)?price"),
+    "spot": (100, "spot|underl|stock|asset|share|adj.*close|^(?:current)?price"),
     "rate": (0.05, "(?<!div)rate|(?<!open)interest|riskfree|libor|sofr"),
     "sigma": (0.2, "vol(?:at|$)|^iv|iv$|sig|std"),
     "kind": ('"call"', ""),
@@ -38,9 +38,9 @@ def refuse_missing(
             advice = f"if it is in {column.title!r}, {hints.offer(role, column.choice)}"
         else:
             advice = f"name its column, with {hints.columns_line(role, 'its heading')}"
-        raise ValueError(
-            f"{place}: {role} is missing; give it in [{table}], as in {role} = {example}; or {advice}"
-        )
+        given = f"give it in [{table}], as in {role} = {example}"
+        other_way = "" if role in hints.columns else f"; or {advice}"
+        raise ValueError(f"{place}: {role} is missing; {given}{other_way}")
 
 
 def refuse_vendor_units(
@@ -75,6 +75,8 @@ def unsupported_rows(role: str, column: Column, values: Mapping[str, list[Any]])
     numbers = Notation(None).numbers(column.cells, blank=None)
     if role == "payout":
         affected = [str(kind).startswith("digital") for kind in values["kind"]]
+        if not any(affected):  # a table of digitals may call them just calls and puts
+            harmless, affected = 0, [True] * len(numbers)
     elif role == "averaging":
         affected = [True] * len(numbers)
     else:

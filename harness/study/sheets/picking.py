@@ -140,6 +140,8 @@ class Picker:
         if role == "upper_barrier":
             doubled = any(str(name).startswith(("double", "knock")) for name in types)
             return doubled or "lower_barrier" in self.picked
+        if role == "barrier" and any(c.heading.role == "lower_barrier" for c in self.columns):
+            return False  # beside L and U, Haug's `b` is the cost of carry
         return any(types) and "barrier" not in self.picked and "barrier" not in self.tables
 
     def _fits(self, role: str, column: Column) -> bool:

@@ -86,10 +86,7 @@ def _check_percent(sheet: Sheet, picks: list[tuple[str, Column]], hints: Hints) 
 
 def _read_part(sheet: Sheet, picker: Picker, unread: list[Column], notation: Notation) -> _Part:
     picked, tables, hints, side = picker.picked, picker.tables, picker.hints, picker.side
-    doubts.refuse_misspellings(unread, picked, hints)
-    doubts.refuse_hidden_yield(unread, picked, tables, hints)
-    doubts.refuse_hidden_barrier(unread, picked, tables, hints)
-    doubts.refuse_namesakes(unread, picked, hints)
+    doubts.raise_any(unread, picked, tables, hints)
     converter = Converter(picked, tables, hints, notation)
     if side:
         converter.values["kind"] = [side] * len(sheet.rows)
@@ -152,7 +149,8 @@ def _account(
         if role not in UNSUPPORTED:
             taken.append(f"{role} from {' and '.join(titles)}{how}")
     yield f"read {sheet.name}: {', '.join(taken)}"
-    if ignored := dict.fromkeys(column.title for column in unread if column.title):
+    harmless = [c for part in parts for role, c in part.picked.items() if role in UNSUPPORTED]
+    if ignored := dict.fromkeys(column.title for column in unread + harmless if column.title):
         yield f"ignored columns of the cases file: {', '.join(ignored)}"
     if left_out := sorted((row, part.side or "") for part in parts for row in part.left_out):
         row, side = left_out[0]

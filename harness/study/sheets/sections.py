@@ -69,7 +69,7 @@ def with_date_captions(sheet: Sheet) -> Sheet:
 
 def _date_in(cells: list[str], width: int) -> str | None:
     """The date that opens a mostly empty row with no number in it."""
-    if 2 * (len(cells) - cells.count("")) > width or not any(cells):
+    if not 0 < len(cells) - cells.count("") <= width // 3:
         return None
     found = _NAMED_DATE.match(text.tidy(next(filter(None, cells))))
     if not found or any(map(is_number, cells)):
