@@ -7,7 +7,17 @@ from harness.analysis import words
 from harness.report.document import Column
 from harness.storage.plan import Plan
 
+
+def _size(size: float) -> str:
+    size = float(f"{size:.2g}")
+    unit, bytes_in_it = next(
+        (pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if size >= pair[1]), ("B", 1)
+    )
+    return f"{size / bytes_in_it:g} {unit}"
+
+
 PRICER = Column("pricer", "Pricer")
+MEMORY = Column("peak_bytes", "Memory", _size)
 WHOLE = "{:,.0f}".format
 
 
@@ -21,5 +31,9 @@ def problem_columns(plan: Plan) -> list[Column]:
     return [
         Column("case", "Case", str),
         Column("beta", "β", words.number, hidden=len(plan.betas) == 1),
-        Column("quantity", "Quantity", hidden=len(plan.quantities) == 1),
+        quantity_column(plan),
     ]
+
+
+def quantity_column(plan: Plan) -> Column:
+    return Column("quantity", "Quantity", hidden=len(plan.quantities) == 1)

@@ -11,6 +11,7 @@ from harness.analysis.dataset import Dataset
 from harness.analysis.refinements import Problem, Refinement, refinements
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.words import Problems
+from harness.report.columns import MEMORY
 from harness.report.document import Column, Table
 from harness.study.fields import CASE_FIELDS
 
@@ -83,7 +84,7 @@ def every_order(rows: pd.DataFrame) -> Table:
         Column("resolution", "Resolution", _resolution),
         *(Column("abs_error", "Error", _error), Column("order", "Order", _ORDER)),
         *(Column("seconds", "Time", words.duration), Column("rms_error", "RMS error", _error)),
-        *(Column("peak_bytes", "Memory", _memory), Column("refined", "Refined")),
+        *(MEMORY, Column("refined", "Refined")),
         *(Column("against", "Against"), Column("stalled", "Stalled on")),
         Column("status", "Status"),
     ]
@@ -98,7 +99,7 @@ def classic(panel: Panel, data: Dataset, problems: Problems, folded: bool = Fals
         *[Column("rms_error", "RMS error", _error)] * on_curves,
         Column("order", "Order", _ORDER, mark="mark"),
         Column("seconds", "Time", words.duration),
-        *[Column("peak_bytes", "Memory", _memory)] * data.plan.memory,
+        *[MEMORY] * data.plan.memory,
         *(Column("gap", "", hidden=True), Column("mark", "", hidden=True)),
     ]
     marked = rows.assign(gap=_gaps(panel), mark=rows.stalled.map(MARKS))
@@ -223,11 +224,3 @@ def _resolution(value: float) -> str:
 def _error(value: float) -> str:
     mantissa, _, power = f"{value:.2e}".partition("e")
     return f"{mantissa}e{int(power)}" if value and power else f"{value:g}"
-
-
-def _memory(size: float) -> str:
-    size = float(f"{size:.2g}")
-    unit, bytes_in_it = next(
-        (pair for pair in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if size >= pair[1]), ("B", 1)
-    )
-    return f"{size / bytes_in_it:g} {unit}"

@@ -19,11 +19,9 @@ _TO_BEAT: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9}
 Looks = Mapping[str, Look]
 
 
-def error_name(points: pd.DataFrame, on_spots: bool, noun: str = "Scaled error") -> str:
-    """What the errors of these points are, for an axis."""
-    quantities = points.quantity.unique()
-    name = f"{noun} of {quantities[0] if len(quantities) == 1 else 'each quantity'}"
-    return name + ", maximum over spots" * on_spots
+def error_name(points: pd.DataFrame, on_spots: bool) -> str:
+    """What the errors of one quantity's points are, for an axis."""
+    return f"Scaled error of {points.quantity.iloc[0]}" + ", maximum over spots" * on_spots
 
 
 def _time_name(on_spots: bool) -> str:
@@ -81,7 +79,7 @@ def error_against_time(
         axes.text(
             0.015, 0.012, note, transform=axes.transAxes, fontsize=SMALL, color=GREY, va="bottom"
         )
-    legend(figure, looks, list(extras.items()))
+    legend(figure, _present(looks, points), list(extras.items()))
     return figure
 
 
@@ -144,6 +142,10 @@ def against_diagonal(
     log_axis(axes, "x", ends)
     log_axis(axes, "y", ends)
     (line,) = axes.plot(axes.get_xlim(), axes.get_xlim(), color=GREY, linestyle="--", linewidth=1)
-    present = set(dots.pricer)
-    legend(figure, {k: look for k, look in looks.items() if k in present}, [(diagonal, line)])
+    legend(figure, _present(looks, dots), [(diagonal, line)])
     return figure
+
+
+def _present(looks: Looks, rows: pd.DataFrame) -> Looks:
+    labels = set(rows.pricer)
+    return {label: look for label, look in looks.items() if label in labels}

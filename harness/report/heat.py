@@ -12,18 +12,24 @@ from matplotlib.figure import Figure
 
 from harness.analysis import words
 from harness.analysis.dataset import Dataset
-from harness.report.curves import WORST_SHOWN
+from harness.report.curves import WORST_SHOWN, error_name
 from harness.report.document import Plot
+from harness.report.quantities import Part, apart
 from harness.report.style import SMALL, house_style, sheet, wrapped
+from harness.storage.plan import Plan
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 6
 
 
 def heat_maps(results: Dataset) -> list[Plot]:
-    """A plot for each pricer, at its largest budget of those that priced the most problems."""
     points = results.points.merge(results.cases[["case", "alpha"]], on="case")
     points = points if results.plan.budgets else points[points.budget == 1]
-    if not points.error.notna().any():
+    return [plot for part in apart(points, results.plan) for plot in _maps_of(part, results.plan)]
+
+
+def _maps_of(part: Part, plan: Plan) -> list[Plot]:
+    """A plot for each pricer, at its largest budget of those that priced the most problems."""
+    if not (points := part.rows).error.notna().any():
         return []
     points = points.assign(
         seconds=points.seconds.where(points.ok),
@@ -38,10 +44,11 @@ def heat_maps(results: Dataset) -> list[Plot]:
     everything = pd.concat(chosen.values())
     norms = _norm(everything.known.clip(upper=WORST_SHOWN)), _norm(everything.seconds)
     plots = []
-    for number, pricer in enumerate(results.plan.pricers, start=1):
+    for number, pricer in enumerate(plan.pricers, start=1):
         if (own := chosen.get(pricer.label)) is not None:
-            title = f"{pricer.label} at budget {words.number(own.budget.iloc[0])}"
-            plots.append(Plot(f"heat-map-{number}", title, partial(_draw, title, own, norms)))
+            title = f"{pricer.label} at budget {words.budget(own.budget.iloc[0])}"
+            draw = partial(_draw, title, error_name(own, bool(plan.spots_key)), own, norms)
+            plots.append(Plot(part.name(f"heat-map-{number}"), part.title(title), draw))
     return plots
 
 
@@ -63,7 +70,7 @@ def _norm(values: pd.Series) -> LogNorm:
 
 
 @house_style()
-def _draw(title: str, points: pd.DataFrame, norms: tuple[LogNorm, LogNorm]) -> Figure:
+def _draw(title: str, error: str, points: pd.DataFrame, norms: tuple[LogNorm, LogNorm]) -> Figure:
     squares = points.groupby(["row", "column"], observed=False)
     size, title = squares.size().unstack(), wrapped(title, 42)
     lost = (size - squares.known.count().unstack()).to_numpy()
@@ -75,7 +82,7 @@ def _draw(title: str, points: pd.DataFrame, norms: tuple[LogNorm, LogNorm]) -> F
     errors, times = figure.subplots(2)
     _paint(errors, squares.known.median().unstack(), lost, norms[0], words.scientific)
     _paint(times, squares.seconds.median().unstack(), lost, norms[1], words.duration)
-    errors.set_title("Scaled error" + merged)
+    errors.set_title(wrapped(error + merged, 40))
     times.set_title("Time" + merged)
     return figure
 

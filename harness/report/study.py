@@ -1,6 +1,6 @@
 """A study's report, section by section."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,12 +10,12 @@ import pandas as pd
 from harness.analysis import tracks, words
 from harness.analysis.answer import answer
 from harness.analysis.dataset import Dataset
-from harness.analysis.tracks import PROBLEM
 from harness.analysis.words import Problems
 from harness.report import convergence, curves, heat, repeat, style, tables, verdict
 from harness.report.convergence_tables import file_name
 from harness.report.curves import Looks
 from harness.report.document import Document, Listing, Notice, Plot, Section
+from harness.report.quantities import apart
 
 MOST_PANELS = 12
 
@@ -26,7 +26,7 @@ def study_document(results: Dataset, cases: Sequence[int] | None = None) -> Docu
     sections = [
         verdict.section(results, looks),
         _error_against_time(results, problems, looks, cases),
-        _bias(results, problems, looks),
+        _bias(results, looks),
         _heat_maps(results),
         _convergence(results, looks, cases),
         _honesty(results, looks),
@@ -39,55 +39,66 @@ def study_document(results: Dataset, cases: Sequence[int] | None = None) -> Docu
     return Document(plan.name, lead, [section for section in sections if section.blocks], looks)
 
 
-def _error_against_time(
-    results: Dataset, problems: Problems, looks: Looks, cases: Sequence[int] | None
-) -> Section:
-    good = results.measured
-    shown = everyone = good[PROBLEM].drop_duplicates().sort_values(PROBLEM)
+def _panels(results: Dataset, cases: Sequence[int] | None) -> pd.DataFrame:
+    """The cases and β that get a plot for each quantity."""
+    everyone = results.measured[["case", "beta"]].drop_duplicates().sort_values(["case", "beta"])
     if cases is not None:
         for case in set(cases) - set(results.cases.case):
             raise ValueError(f"there is no case {case}: the study has 1 to {len(results.cases)}")
-        shown = everyone[everyone.case.isin(cases)]
-    elif len(everyone) > MOST_PANELS:
-        shown = everyone.iloc[np.linspace(0, len(everyone) - 1, MOST_PANELS).round().astype(int)]
-    span, plots = good.merge(shown), []
+        return everyone[everyone.case.isin(cases)]
+    most = min(len(everyone), MOST_PANELS // len(results.plan.quantities))
+    return everyone.iloc[np.linspace(0, len(everyone) - 1, most).round().astype(int)]
+
+
+def _error_against_time(
+    results: Dataset, problems: Problems, looks: Looks, cases: Sequence[int] | None
+) -> Section:
+    span, plots = results.measured.merge(_panels(results, cases)), []
     on_spots = bool(results.plan.spots_key)
     span["is_reference"] = ~span.pricer.isin(results.verdict.contestants)
-    for (case, beta, quantity), points in span.groupby(PROBLEM):
-        title = problems.name(case, beta, quantity)
-        name = f"error-time-{file_name(results, (case, beta, quantity))}"
-        draw = partial(curves.error_against_time, title, points, span, looks, on_spots)
-        absent = [label for label in looks if label not in set(points.pricer)]
-        caption = f"No price from {words.listing(absent)}." if absent else ""
-        plots.append(Plot(name, title, draw, caption))
+    for (case, beta), own in span.groupby(["case", "beta"]):
+        for quantity, points, _ in apart(own, results.plan):
+            title = problems.name(case, beta, quantity)
+            name = f"error-time-{file_name(results, (case, beta, quantity))}"
+            alike = span[span.quantity == quantity]
+            draw = partial(curves.error_against_time, title, points, alike, looks, on_spots)
+            absent = [label for label in looks if label not in set(points.pricer)]
+            caption = f"No {quantity} from {words.listing(absent)}." if absent else ""
+            plots.append(Plot(name, title, draw, caption))
     text = (
         "Down and to the left is better. Each plot is one problem, and each marker one budget. "
-        "Nothing beats the Pareto front in both time "
-        "and error, and it ignores a lucky error that a finer budget loses again. An error below "
-        "the reference's own uncertainty is drawn on that floor."
+        "A bar is a 95% interval. Nothing beats the Pareto front in both time and error, and it "
+        "ignores a lucky error that a finer budget loses again. An error below the reference's own "
+        "uncertainty is drawn on that floor."
     )
     text += " A random pricer shows its RMSE over repeats." * bool(span.stochastic.any())
     if (span.known > curves.WORST_SHOWN).any():
         text += f" An error above {curves.WORST_SHOWN:g} is drawn at {curves.WORST_SHOWN:g}."
-    if len(shown) < len(problems):
+    if len(plots) < len(problems):
         text += (
-            f" These are {len(shown)} of the {len(problems):,} problems; "
+            f" These are {len(plots)} of the {len(problems):,} problems; "
             "pricerbench report --cases draws any others that have a price."
         )
-    return Section("Error against time", [text, plots, tables.points(results)] if plots else [])
+    blocks: list[Any] = [text, plots, tables.points(results)] if plots else []
+    blocks += [tables.memory(results)] if plots and results.plan.memory else []
+    return Section("Error against time", blocks)
 
 
-def _bias(results: Dataset, problems: Problems, looks: Looks) -> Section:
+def _bias(results: Dataset, looks: Looks) -> Section:
     random = results.measured.query("stochastic and repeats > 1")
     if random.empty:
         return Section("Bias and noise", [])
-    title = "Bias against noise, for each problem and budget"
-    dots = random.assign(x=random.noise, y=random.bias.abs())
     names = "Noise of the scaled error", "|Bias| of the scaled error"
-    draw = partial(curves.against_diagonal, title, names, dots, "bias = noise", looks)
-    caption = "Far above the line, more samples will not help. Below it, noise is the limit."
-    plot = Plot("bias-and-noise", title, draw, caption)
-    return Section("Bias and noise", [tables.bias(random, problems), [plot]])
+    caption = (
+        "One marker for each problem and budget. Far above the line, more samples will not help. "
+        "Below it, noise is the limit."
+    )
+    plots = []
+    for part in apart(random.assign(x=random.noise, y=random.bias.abs()), results.plan):
+        title = part.title("Bias against noise")
+        draw = partial(curves.against_diagonal, title, names, part.rows, "bias = noise", looks)
+        plots.append(Plot(part.name("bias-and-noise"), title, draw, caption))
+    return Section("Bias and noise", [tables.bias(random, results), plots])
 
 
 def _heat_maps(results: Dataset) -> Section:
@@ -100,22 +111,32 @@ def _heat_maps(results: Dataset) -> Section:
     return Section("Across α and β", [text, plots] if plots else [])
 
 
+def _profiles(results: Dataset, looks: Looks) -> Iterator[Plot]:
+    """At the loosest, a middle and the tightest accuracy; with several quantities, the middle."""
+    plan, rivals = results.plan, {label: looks[label] for label in results.verdict.contestants}
+    problems = len(plan.cases) * len(plan.betas)
+    for quantity in plan.quantities:
+        races = [
+            race
+            for race in results.verdict.accuracy
+            if race.winners.runner_up[race.winners.quantity == quantity].count()
+        ]
+        ends = [0, len(races) - 1] * (len(plan.quantities) == 1)
+        for index in sorted({len(races) // 2, *ends} if races else ()):
+            accuracy, entrants = words.tolerance(races[index].target), races[index].entrants
+            entered = entrants.pricer.isin(rivals) & (entrants.quantity == quantity)
+            for part in apart(entrants[entered], plan):
+                title = part.title(f"Performance profile at accuracy {accuracy}")
+                profile = tracks.performance_profile(part.rows, problems)
+                draw = partial(curves.performance_profile, title, profile, rivals)
+                yield Plot(part.name(f"profile-{accuracy}"), title, draw)
+
+
 def _convergence(results: Dataset, looks: Looks, cases: Sequence[int] | None) -> Section:
-    problems = results.problems
-    races = [race for race in results.verdict.accuracy if race.winners.runner_up.count()]
-    rivals = {label: looks[label] for label in results.verdict.contestants}
-    plots = []
-    for index in sorted({0, len(races) // 2, len(races) - 1} if races else ()):
-        accuracy = words.tolerance(races[index].target)
-        title = f"Performance profile at accuracy {accuracy}"
-        entrants = races[index].entrants
-        profile = tracks.performance_profile(entrants[entrants.pricer.isin(rivals)], len(problems))
-        draw = partial(curves.performance_profile, title, profile, rivals)
-        plots.append(Plot(f"profile-{accuracy}", title, draw))
+    problems, plots = results.problems, list(_profiles(results, looks))
     text = (
-        f"A performance profile shows the share of all problems ({len(problems):,}) on which a "
-        "pricer reaches the accuracy within so many times the fastest pricer's time. "
-        "Up and to the left is better."
+        "A performance profile shows the share of the problems on which a pricer reaches the "
+        "accuracy within so many times the fastest pricer's time. Up and to the left is better."
     )
     blocks = convergence.blocks(results, problems, looks, cases)
     blocks += [tables.rates(results)] if len(results.measured) else []
@@ -127,21 +148,18 @@ def _honesty(results: Dataset, looks: Looks) -> Section:
     if cells.abs_error.isna().all():
         return Section("Honesty", [])
     judged = cells[cells.error.notna() & (cells.abs_error > 0) & ~cells.warned & ~cells.unresolved]
-    blocks: list[Any] = [tables.honesty(results)]
-    if len(judged):
-        stated = judged.error / judged.error_scale
-        dots = pd.DataFrame({"pricer": judged.pricer, "x": stated, "y": judged.scaled_error})
-        title, names = (
-            "True error against stated error",
-            ("Stated error (scaled)", "True error (scaled)"),
-        )
-        draw = partial(curves.against_diagonal, title, names, dots, "true = stated", looks)
-        caption = (
-            "One marker a quote, thinned evenly where there are thousands. "
-            "Far above the line, a pricer claims more than it delivers."
-        )
-        blocks.append([Plot("honesty", title, draw, caption)])
-    return Section("Honesty", blocks)
+    dots = judged.assign(x=judged.error / judged.error_scale, y=judged.scaled_error)
+    names = "Stated error (scaled)", "True error (scaled)"
+    caption = (
+        "One marker a quote, thinned evenly where there are thousands. "
+        "Far above the line, a pricer claims more than it delivers."
+    )
+    plots = []
+    for part in apart(dots[["pricer", "quantity", "x", "y"]], results.plan):
+        title = part.title("True against stated error")
+        draw = partial(curves.against_diagonal, title, names, part.rows, "true = stated", looks)
+        plots.append(Plot(part.name("honesty"), title, draw, caption))
+    return Section("Honesty", [tables.honesty(results), *[plots] * bool(plots)])
 
 
 def _trouble(results: Dataset) -> Section:

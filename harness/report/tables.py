@@ -1,6 +1,7 @@
 """The tables behind the verdict: rates, honesty, bias, trouble and the measurements themselves."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import pandas as pd
@@ -10,25 +11,39 @@ from harness.analysis.dataset import Dataset
 from harness.analysis.timing import on_many_cores
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.words import Problems
-from harness.report.columns import PRICER, WHOLE, interval, problem_columns
+from harness.report.columns import MEMORY, PRICER, WHOLE, interval, problem_columns, quantity_column
 from harness.report.document import Column, Table, field_column
+from harness.report.quantities import summed_up
 from harness.storage.cells import NOISY_CPU_SHARE, NOISY_SPREAD
+from harness.storage.plan import Plan
 from harness.study.fields import CASE_FIELDS, DEFAULTS, OPTION_FIELDS
 
 _RATE = "{:z.2f}".format
 _MOST_KINDS_OF_TROUBLE = 300  # past these, a row gives its first case and no fuller description
 
 
-def rates(results: Dataset) -> Table:
+def _by_quantity(
+    name: str, title: str, caption: str, rows: pd.DataFrame, columns: list[Column], plan: Plan
+) -> Table:
+    """Readers see the quantity first. Programs find it last, after the released columns."""
+    quantity = quantity_column(plan)
+    table = Table.of(name, title, caption, rows, [*columns, quantity])
+    return table.printed_as(table.frame, [quantity, *columns])
+
+
+def _rates_of(good: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
     by_budget, by_time = (
-        tracks.fitted_rates(results.measured, against).groupby("pricer")
-        for against in ("budget", "seconds")
+        tracks.fitted_rates(good, against).groupby("pricer") for against in ("budget", "seconds")
     )
     table = by_budget.agg(problems="size", rate="median", lowest="min", highest="max")
-    table = table.assign(rate_in_time=by_time.median())
-    budgeted = [pricer.label for pricer in results.plan.pricers if not pricer.rungs]
-    table = table.reindex(budgeted).fillna({"problems": 0})
+    table = table.assign(rate_in_time=by_time.median()).reindex(labels).fillna({"problems": 0})
     table["cost_of_a_digit"] = 10 ** (1 / table.rate.where(table.rate > 0.1))
+    return table.rename_axis("pricer").reset_index()
+
+
+def rates(results: Dataset) -> Table:
+    budgeted = [pricer.label for pricer in results.plan.pricers if not pricer.rungs]
+    rows = summed_up(results.measured, results.plan, partial(_rates_of, labels=budgeted))
     columns = [
         *(PRICER, Column("rate", "Rate", _RATE), Column("cost_of_a_digit", "A digit", words.times)),
         *(Column("lowest", "Lowest", _RATE), Column("highest", "Highest", _RATE)),
@@ -40,8 +55,7 @@ def rates(results: Dataset) -> Table:
         "that rate. In time is the same fit against measured time. A fit needs two budgets with "
         "different settings and errors above the reference's floor."
     )
-    rows = table.rename_axis("pricer").reset_index()
-    return Table.of("rates", "Fitted convergence rates", caption, rows, columns)
+    return _by_quantity("rates", "Fitted convergence rates", caption, rows, columns, results.plan)
 
 
 def honesty(results: Dataset) -> Table:
@@ -56,17 +70,26 @@ def honesty(results: Dataset) -> Table:
         "Optimistic: some ratio is over 10, or more than 5% are over 3. "
         "Cautious: the median is under 0.03. Unresolved: the reference is too coarse to tell."
     )
-    rows = tracks.honesty(results.cells)
-    return Table.of("honesty", "Each pricer's own error estimate", caption, rows, columns)
+    rows = summed_up(results.cells, results.plan, tracks.honesty)
+    title = "Each pricer's own error estimate"
+    return _by_quantity("honesty", title, caption, rows, columns, results.plan)
 
 
-def bias(random: pd.DataFrame, problems: Problems) -> Table:
+def _bias_of(random: pd.DataFrame, problems: Problems) -> pd.DataFrame:
     rows = []
     for label, own in random.groupby("pricer", sort=False):
         biased = own[own.biased]
         where = problems.where_among(biased, own) if len(biased) else None
-        sizes = own.noise.median(), own.bias.abs().median(), biased.bias.abs().max()
-        rows.append((label, len(own), *sizes[:2], len(biased), sizes[2], where))
+        rows.append(
+            {"pricer": label, "points": len(own), "biased_points": len(biased), "where": where}
+            | {"median_noise": own.noise.median(), "median_bias": own.bias.abs().median()}
+            | {"largest_bias": biased.bias.abs().max()}
+        )
+    return pd.DataFrame(rows)
+
+
+def bias(random: pd.DataFrame, results: Dataset) -> Table:
+    rows = summed_up(random, results.plan, partial(_bias_of, problems=results.problems))
     columns = [
         *(PRICER, Column("points", "Points", WHOLE)),
         Column("median_noise", "Noise", words.scientific),
@@ -79,7 +102,18 @@ def bias(random: pd.DataFrame, problems: Problems) -> Table:
         "t-test at the 0.1% level finds more mean error than its noise explains. "
         "One point in a thousand fails that by chance."
     )
-    return Table.of("bias", "Each random pricer's mean error and scatter", caption, rows, columns)
+    title = "Each random pricer's mean error and scatter"
+    return _by_quantity("bias", title, caption, rows, columns, results.plan)
+
+
+def memory(results: Dataset) -> Table:
+    def peaks(cells: pd.DataFrame) -> pd.DataFrame:
+        return cells.groupby(["pricer", "budget"], sort=False, as_index=False).peak_bytes.max()
+
+    columns = [PRICER, Column("budget", "Budget", words.budget), MEMORY]
+    caption = "The most that one call held at once, on any problem. That call was not timed."
+    rows = summed_up(results.cells, results.plan, peaks).dropna()
+    return _by_quantity("memory", "Peak memory", caption, rows, columns, results.plan)
 
 
 def trouble(results: Dataset) -> Table:

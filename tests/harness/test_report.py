@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -10,12 +10,14 @@ import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
-from support import made_up, off_by, wait_until
+from support import made_up, off_by, study, wait_until
 
+import harness
 from harness.cli import main
 from harness.execution.sandbox import Sandbox
 from harness.report import rendering, style
 from harness.storage.cells import Outcome
+from pricers import Curve, Pricer, create
 
 NASTY = "<b>a_b & $c$"
 LABELS = [NASTY, "_under|score", "=1+1"]
@@ -180,3 +182,39 @@ def test_plots_drawn_by_a_helper_process_are_the_same_files(monkeypatch):
     assert rendering.render_all(plots) == dict.fromkeys("ab", expected)
     monkeypatch.setattr(rendering, "_SECONDS_PER_PLOT", 0)  # the helper is killed, and no plot lost
     assert rendering.render_all(plots) == dict.fromkeys("ab", expected)
+
+
+@dataclass(frozen=True)
+class Rough(Pricer):
+    """Its price's error falls like 1/steps, as it says. Its gamma is always 10% off."""
+
+    steps: int = 1
+
+    def price(self, model, option, rng=None):
+        raise NotImplementedError
+
+    def price_curve(self, model, option, spots, rng=None, quantity="price"):
+        np.ones(self.steps * 10**6, np.uint8)
+        true = create("laplace").price_curve(model, option, spots, quantity=quantity).values
+        stated = 1e-3 * true / self.steps
+        return Curve(spots, true + (stated if quantity == "price" else 0.1 * true), stated)
+
+    def at_budget(self, budget):
+        return Rough(round(budget))
+
+
+def test_each_quantity_has_its_own_rows_and_plots():
+    pricers = {"a": Rough(), "b": Rough()}
+    keys = {"quantities": ["gamma", "price"], "budgets": [1, 4], "betas": [1, 2], "memory": True}
+    results = harness.run(study(pricers, spots=[90, 100], **keys), jobs=1, progress=False)
+    tables = results.tables()
+    assert tables["rates"].quantity.tolist() == ["gamma", "gamma", "price", "price"]
+    assert tables["rates"].rate.tolist() == pytest.approx([0, 0, 1, 1], abs=1e-6)
+    assert tables["honesty"].verdict.tolist() == ["optimistic"] * 2 + ["honest"] * 2
+    peaks = tables["memory"].groupby("budget").peak_bytes
+    assert 1e6 <= peaks.min()[1] < 4e6 <= peaks.min()[4]
+    plots = {plot.name: plot for plot in results._document(None).plots()}
+    assert {"heat-map-1", "honesty", "honesty-gamma", "error-time-case-1-beta-2"} < set(plots)
+    heat = plots["heat-map-1-gamma"].draw().axes[0]
+    assert heat.get_title().startswith("Scaled error of gamma")
+    assert [text.get_text() for text in heat.texts] == ["1e-1", "1e-1"]
