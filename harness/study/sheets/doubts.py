@@ -16,7 +16,7 @@ from harness.study.terms import terms
 
 Tables = Mapping[str, list[Any]]
 MARKET = re.compile(
-    r"openint|^oi$|volume|bid|ask|offer|last|^ltp$|premium|change|chng|symbol|ticker|id$|name$"
+    r"openint|^oi$|volume|^volm|bid|ask|offer|last|^ltp$|premium|change|chng|symbol|ticker|id$|name$"
     r"|gamma|vega|theta|^rho$|^delta|distance|date$|index$|^hist|^reali[sz]ed|^pv"
     r"|^(?:put|call|opt|option|mid|mark|model|market|settle|close|open|high|low|strip|theo)?price$"
 )
@@ -103,7 +103,8 @@ def _refuse_namesakes(unread: list[Column], picked: Mapping[str, Column], hints:
     settled = {OTHER_UNIT.get(role, role) for role in hints.columns}
     taken = {column.heading.name: column for role, column in picked.items() if role not in settled}
     vol, lam, dte = map(taken.get, ("vol", "lambda", "dte"))
-    if vol and quoted and not hints.percent and all(map(_WHOLE.fullmatch, vol.sample)):
+    whole = vol and not vol.heading.unit and all(map(_WHOLE.fullmatch, vol.sample))
+    if vol and whole and quoted and not hints.percent:
         raise _doubt(vol, "sigma", "volume, as its numbers are whole", hints, taken=True)
     if lam and quoted and {"delta", "gamma", "vega"} <= left and "alpha" not in picked:
         raise _doubt(lam, "lam", "the Greek of that name", hints, taken=True)
