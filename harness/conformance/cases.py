@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.special import erfcx
@@ -26,6 +27,29 @@ CORNERS = [
     (_BASE, Option("digital_put", 110, 1, 140, "up-and-out")),
     (replace(_BASE, rate=-0.03), Option("put", 120, 1)),
 ]
+DOUBLE_BARRIERS = [
+    (model, Option(kind, strike, 0.75, 65, barrier_type, upper_barrier=160))
+    for model, kind, strike, barrier_type in (
+        (_BASE, "call", 90, "double-out"),
+        (_BASE, "put", 120, "double-in"),
+        (MODELS[1], "put", 130, "double-out"),
+        (MODELS[1], "digital_call", 90, "double-in"),
+        (UNTEMPERED[1], "digital_put", 110, "double-out"),
+        (CLASSICAL[0], "call", 90, "double-in"),
+        (replace(_BASE, rate=-0.03), "put", 120, "double-out"),
+    )
+]
+# Early exercise is worth several per cent in each of these.
+AMERICAN = [
+    (model, Option(kind, strike, 1, exercise="american"))
+    for model, kind, strike in (
+        (_BASE, "put", 100),
+        (MODELS[1], "put", 110),
+        (replace(_BASE, rate=0.02, dividend=0.1), "call", 90),
+        (replace(UNTEMPERED[0], rate=0.1), "put", 110),
+        (replace(CLASSICAL[0], rate=0.1), "put", 110),
+    )
+]
 
 
 def contracts(models: list[Model]) -> list[Case]:
@@ -45,13 +69,14 @@ def contracts(models: list[Model]) -> list[Case]:
     ]
 
 
+@cache
 def true_price(case: Case) -> tuple[float, float]:
     """The price and its uncertainty.
 
     At α = ½ it comes from the clock's density, so that the reference pricer can be checked too.
     """
     model, option = case
-    if model.alpha != 0.5:
+    if model.alpha != 0.5 or option.exercise == "american":
         quote = create("laplace").price(model, option)
         return quote.value, quote.error or 0.0
     g, t = math.sqrt(model.lam), option.maturity

@@ -1,71 +1,50 @@
-"""The checks. Each yields every input that it judged, and raises at the first fault."""
+"""The checks of prices that apply to every pricer."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice, pairwise
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from harness.conformance import cases
+from harness.conformance import cases, variants
 from harness.conformance import subject as worker
 from harness.conformance.cases import contracts, true_price
+from harness.conformance.judging import NOISE, agrees, allowed, expected, invariant, some
 from harness.conformance.subject import Failed, Skipped, Subject
 from harness.study.fields import Case
 from pricers import Option, call_minus_put, expected_discount
 from pricers.core.edges import scale_of
 
-Check = Callable[[Subject], Iterator[Case]]
-_NOISE = 5  # standard errors allowed on top of the tolerance
 _ROUNDING = 1e-13
 _BUDGETS = (0.25, 4)
 
 
-def _agrees(pricer: Subject, tried: Iterable[Case]) -> Iterator[Case]:
-    for case in pricer.supported(tried):
-        got, (true, _) = pricer.read(case), true_price(case)
-        yield _expected(case, "price", got.value, true, _allowed(pricer, case, true, got.noise))
-
-
-def _allowed(pricer: Subject, case: Case, size: float, *noises: float) -> float:
-    return pricer.tolerance * scale_of(size, *case) + _NOISE * math.hypot(*noises)
-
-
-def _expected(case: Case, what: str, got: float, expected: float, allowed: float) -> Case:
-    if abs(got - expected) > allowed:
-        raise Failed(case, f"{what} is {got:.8g}, expected {expected:.8g} ± {allowed:.2g}")
-    return case
-
-
-def _some(pricer: Subject, count: int) -> list[Case]:
-    """A few supported cases, spread over the contracts and the models."""
-    everything = contracts(cases.ALL_MODELS)
-    spread = [everything[n * 7 % len(everything)] for n in range(len(everything))]
-    return list(islice(pricer.supported(spread), count))
-
-
 def reference(pricer: Subject) -> Iterator[Case]:
-    return _agrees(pricer, [*contracts(cases.MODELS), *cases.CORNERS])
+    return agrees(pricer, pricer.adapted([*contracts(cases.MODELS), *cases.CORNERS]))
 
 
 def classical_limit(pricer: Subject) -> Iterator[Case]:
-    return _agrees(pricer, contracts(cases.CLASSICAL))
+    return agrees(pricer, pricer.adapted(contracts(cases.CLASSICAL), variants.SAME_CLOCK))
 
 
 def untempered_limit(pricer: Subject) -> Iterator[Case]:
-    return _agrees(pricer, contracts(cases.UNTEMPERED))
+    return agrees(pricer, pricer.adapted(contracts(cases.UNTEMPERED), variants.SAME_CLOCK))
 
 
 def parity(pricer: Subject) -> Iterator[Case]:
-    for model in cases.ALL_MODELS:
+    calls = [(model, Option("call", 1.2 * model.spot, 1)) for model in cases.ALL_MODELS]
+    nearest = (model for model, _ in pricer.adapted(calls, variants.SAME_OPTION))
+    for model in dict.fromkeys([*cases.ALL_MODELS, *nearest]):
         for prefix, sign in (("", -1), ("digital_", 1)):
             pair = [(model, Option(prefix + kind, 1.2 * model.spot, 1)) for kind in ("call", "put")]
             if len(list(pricer.supported(pair))) == 2:
                 call, put = map(pricer.read, pair)
                 true = expected_discount(model, 1) if prefix else call_minus_put(*pair[0])
                 size = true_price(pair[0])[0] + true_price(pair[1])[0]
-                allowed = _allowed(pricer, pair[0], size, call.noise + put.noise)
+                slack = allowed(pricer, pair[0], size, call.noise + put.noise)
                 what = "call + put" if prefix else "call - put"
-                yield _expected(pair[0], what, call.value + sign * put.value, true, allowed)
+                yield expected(pair[0], what, call.value + sign * put.value, true, slack)
 
 
 def bounds(pricer: Subject) -> Iterator[Case]:
@@ -75,45 +54,45 @@ def bounds(pricer: Subject) -> Iterator[Case]:
         for kind in ("call", "put")
         for moneyness in (0.3, 3)
     ]
-    for case in pricer.supported([*contracts(cases.ALL_MODELS), *wings]):
+    for case in pricer.adapted([*contracts(cases.ALL_MODELS), *wings]):
         model, option = case
         cash = expected_discount(model, option.maturity)
         shares = model.spot * expected_discount(model, option.maturity, model.dividend)
+        if option.exercise == "american":  # the holder need not wait
+            cash, shares = max(cash, 1), max(shares, model.spot)
         high = {"call": shares, "put": option.strike * cash}.get(option.kind, cash)
         sign = {"call": 1, "put": -1}.get(option.kind, 0) * (option.barrier is None)
-        low, got = max(0, sign * call_minus_put(*case)), pricer.read(case)
-        below, above = (_allowed(pricer, case, end, got.noise) for end in (low, high))
+        forward = call_minus_put(model, Option("call", option.strike, option.maturity))
+        low, got = max(0, sign * forward), pricer.read(case)
+        below, above = (allowed(pricer, case, end, got.noise) for end in (low, high))
         if not low - below <= got.value <= high + above:
             raise Failed(case, f"price is {got.value:.8g}, expected {low:.8g} to {high:.8g}")
         yield case
 
 
 def monotonicity(pricer: Subject) -> Iterator[Case]:
-    model = next((case[0] for case in _some(pricer, 1)), cases.MODELS[0])
+    model = next((case[0] for case in some(pricer, 1)), cases.MODELS[0])
     for kind, sign in (("call", -1), ("put", 1), ("digital_call", -1)):
-        row = [(model, Option(kind, k * model.spot / 100, 1)) for k in (60, 80, 95, 100, 105, 120)]
+        plain = model, Option(kind, model.spot, 1)
+        _, option = next(pricer.adapted([plain], [variants.contract]), plain)
+        strikes = (k * model.spot / 100 for k in (60, 80, 95, 100, 105, 120))
+        row = [(model, replace(option, strike=strike)) for strike in strikes]
         for lower, case in pairwise(pricer.supported(row)):
             before, got = pricer.read(lower), pricer.read(case)
-            if sign * (got.value - before.value) < -_NOISE * math.hypot(before.noise, got.noise):
-                expected = f"at {'least' if sign > 0 else 'most'} {before.value:.8g}"
+            if sign * (got.value - before.value) < -NOISE * math.hypot(before.noise, got.noise):
+                limit = f"at {'least' if sign > 0 else 'most'} {before.value:.8g}"
                 where = f"its value at strike {lower[1].strike:g}"
-                raise Failed(case, f"price is {got.value:.8g}, expected {expected}, {where}")
+                raise Failed(case, f"price is {got.value:.8g}, expected {limit}, {where}")
             yield case
 
 
 def beta_invariance(pricer: Subject) -> Iterator[Case]:
-    for beta in (1e3, 1e-3):
-        for case in pricer.supported(_some(pricer, 3), beta=beta):
-            plain, got = pricer.read(case), pricer.read(case, beta=beta)
-            allowed = _allowed(pricer, case, plain.value, plain.noise, got.noise)
-            yield _expected(
-                case, f"price rescaled by beta={beta:g}", got.value, plain.value, allowed
-            )
+    return invariant(pricer, some(pricer, 3))
 
 
 def convergence(pricer: Subject) -> Iterator[Case]:
     """Judged over several cases at once, since one case's error may cross zero."""
-    tried = _some(pricer, 4)
+    tried = some(pricer, 4)
     if not tried:
         return
     if len({pricer.options(tried[0], budget) for budget in _BUDGETS}) == 1:
@@ -139,25 +118,26 @@ def convergence(pricer: Subject) -> Iterator[Case]:
 def honesty(pricer: Subject) -> Iterator[Case]:
     """A random pricer is judged on each case's RMS error. A quote with a warning is excused."""
     judged = False
-    for case in pricer.supported(contracts(cases.ALL_MODELS)):
+    opted_in = pricer.supported([*cases.DOUBLE_BARRIERS, *cases.AMERICAN])
+    for case in dict.fromkeys([*pricer.adapted(contracts(cases.ALL_MODELS)), *opted_in]):
         quotes = [q for q in pricer.read(case).quotes if q.error is not None and not q.warnings]
         if quotes:
             true, doubt = true_price(case)
             error = math.sqrt(np.mean([(q.value - true) ** 2 for q in quotes]))
             stated = math.sqrt(np.mean([(q.error or 0) ** 2 for q in quotes]))
-            if error > _NOISE * stated + doubt + _ROUNDING * scale_of(true, *case):
+            if error > NOISE * stated + doubt + _ROUNDING * scale_of(true, *case):
                 detail = f"price is {quotes[0].value:.12g}, true {true:.12g}"
                 raise Failed(
                     case, f"stated error is {stated:.2g}, expected about {error:.2g} ({detail})"
                 )
             judged = True
             yield case
-    if not judged and _some(pricer, 1):
+    if not judged and some(pricer, 1):
         raise Skipped("no quote has an error estimate and no warning")
 
 
 def same_seed(pricer: Subject) -> Iterator[Case]:
-    for case in _some(pricer, 3):
+    for case in some(pricer, 3):
         first, other, again = pricer.ask(worker.repeated, case)
         if again != first:
             raise Failed(case, f"one seed gave {again!r} the second time, expected {first!r}")
@@ -168,32 +148,16 @@ def same_seed(pricer: Subject) -> Iterator[Case]:
 
 
 def global_random_state(pricer: Subject) -> Iterator[Case]:
-    for case in _some(pricer, 3):
+    for case in some(pricer, 3):
         if used := pricer.ask(worker.global_generators_used, case):
             raise Failed(case, f"it changed the state of {' and '.join(used)}, expected only rng")
         yield case
 
 
 def pickling(pricer: Subject) -> Iterator[Case]:
-    for case in _some(pricer, 1):
+    for case in some(pricer, 1):
         original, copy = pricer.ask(worker.copied, case)
         first, _, again = pricer.ask(worker.repeated, case)
         if first == again and copy != original:  # or else `same seed` has named the cause
             raise Failed(case, f"a pickled copy gave {copy!r}, expected {original!r}")
         yield case
-
-
-CHECKS: dict[str, Check] = {
-    "agreement with the reference": reference,
-    "classical limit": classical_limit,
-    "untempered limit": untempered_limit,
-    "put-call parity": parity,
-    "no-arbitrage bounds": bounds,
-    "monotonicity in strike": monotonicity,
-    "beta-invariance": beta_invariance,
-    "error falls with budget": convergence,
-    "honest error estimate": honesty,
-    "same value from the same seed": same_seed,
-    "no global random state": global_random_state,
-    "pickling": pickling,
-}

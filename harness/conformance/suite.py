@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.conformance.checks import CHECKS, Check
-from harness.conformance.subject import Failed, Skipped, Subject
+from harness.conformance import checks
+from harness.conformance.judging import Check, Remark
+from harness.conformance.subject import Failed, Skipped, Subject, Unanswered
 from harness.execution.parcel import pack
 from harness.execution.probe import probe
 from harness.execution.sandbox import IMPORT_SECONDS, Fault, SandboxPool
@@ -16,6 +17,21 @@ from harness.report.notebook import checks_html
 from harness.study.entries import entry
 from pricers.plugins.registry import BUILT_IN
 from simulation.checks import real
+
+CHECKS: dict[str, Check] = {
+    "agreement with the reference": checks.reference,
+    "classical limit": checks.classical_limit,
+    "untempered limit": checks.untempered_limit,
+    "put-call parity": checks.parity,
+    "no-arbitrage bounds": checks.bounds,
+    "monotonicity in strike": checks.monotonicity,
+    "beta-invariance": checks.beta_invariance,
+    "error falls with budget": checks.convergence,
+    "honest error estimate": checks.honesty,
+    "same value from the same seed": checks.same_seed,
+    "no global random state": checks.global_random_state,
+    "pickling": checks.pickling,
+}
 
 
 @dataclass(frozen=True)
@@ -88,12 +104,21 @@ def findings(item: Any, tolerance: float, timeout: float) -> Iterator[Finding]:
 
 
 def _verdict(run: Check, subject: Subject) -> tuple[str, str]:
+    judged, remarks = 0, []
+    subject.move_on()
     try:
-        judged = len(list(run(subject)))
+        for passed in run(subject):
+            subject.move_on()
+            if isinstance(passed, Remark):
+                remarks.append(passed.text)
+            else:
+                judged += 1
     except Failed as failure:
+        if not isinstance(failure, Unanswered) and subject.look_closer():
+            return _verdict(run, subject)
         return "fail", str(failure)
     except Skipped as reason:
         return "skip", str(reason)
     if not judged:
         return "skip", "the pricer supports none of its cases"
-    return "pass", f"{judged} input{'s' * (judged > 1)}"
+    return "pass", "; ".join([f"{judged} input{'s' * (judged > 1)}", *remarks])

@@ -1,0 +1,59 @@
+"""What the checks share. A check yields each input that passes, and raises at the first fault."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+from harness.conformance.cases import ALL_MODELS, contracts, true_price
+from harness.conformance.subject import Failed, Subject
+from harness.study.fields import Case
+from pricers.core.edges import scale_of
+
+NOISE = 5  # standard errors allowed on top of the tolerance
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Something to tell the user about a check that passes."""
+
+    text: str
+
+
+Check = Callable[[Subject], Iterator[Case | Remark]]
+
+
+def allowed(pricer: Subject, case: Case, size: float, *noises: float) -> float:
+    return pricer.tolerance * scale_of(size, *case) + NOISE * math.hypot(*noises)
+
+
+def expected(case: Case, what: str, got: float, value: float, slack: float) -> Case:
+    if abs(got - value) > slack:
+        raise Failed(case, f"{what} is {got:.8g}, expected {value:.8g} ± {slack:.2g}")
+    return case
+
+
+def agrees(pricer: Subject, tried: Iterable[Case]) -> Iterator[Case]:
+    for case in tried:
+        got, (true, _) = pricer.read(case), true_price(case)
+        yield expected(case, "price", got.value, true, allowed(pricer, case, true, got.noise))
+
+
+def invariant(pricer: Subject, tried: Sequence[Case]) -> Iterator[Case]:
+    for beta in (1e3, 1e-3):
+        for case in pricer.supported(tried, beta=beta):
+            plain, got = pricer.read(case), pricer.read(case, beta=beta)
+            slack = allowed(pricer, case, plain.value, plain.noise, got.noise)
+            yield expected(case, f"price rescaled by beta={beta:g}", got.value, plain.value, slack)
+
+
+def some(pricer: Subject, count: int) -> list[Case]:
+    """A few supported cases, spread over the contracts and the models."""
+    everything = contracts(ALL_MODELS)
+    spread = [everything[n * 7 % len(everything)] for n in range(len(everything))]
+    found: dict[Case, None] = {}
+    for case in chain(pricer.supported(spread), pricer.adapted(spread)):
+        found[case] = None
+        if len(found) == count:
+            break
+    return list(found)
