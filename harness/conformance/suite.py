@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.conformance import checks
+from harness.conformance import checks, curves
 from harness.conformance.judging import Check, Remark
 from harness.conformance.subject import Failed, Skipped, Subject, Unanswered
 from harness.execution.parcel import pack
@@ -26,6 +26,8 @@ CHECKS: dict[str, Check] = {
     "no-arbitrage bounds": checks.bounds,
     "monotonicity in strike": checks.monotonicity,
     "beta-invariance": checks.beta_invariance,
+    "curves": curves.prices,
+    "Greeks": curves.greeks,
     "error falls with budget": checks.convergence,
     "honest error estimate": checks.honesty,
     "same value from the same seed": checks.same_seed,

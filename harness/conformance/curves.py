@@ -1,0 +1,104 @@
+"""The checks of `price_curve`: prices along the spot, and the Greeks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from harness.conformance import subject as worker
+from harness.conformance.cases import AMERICAN, DOUBLE_BARRIERS, MODELS
+from harness.conformance.judging import NOISE, Remark, allowed, expected
+from harness.conformance.subject import CurveReading, Subject
+from harness.study.fields import Case
+from pricers import Option, create
+from pricers.core.contracts import accuracy_floor
+from pricers.core.curve import QUANTITIES
+from simulation.batches import Floats
+
+_SPOTS = (110.0, 85.0, 95.0)  # out of order, and without the model's own
+_GREEK_SPOTS = (104.0, 90.0)
+_PUT = MODELS[0], Option("put", 110, 0.75)
+_CALL = replace(MODELS[0], alpha=0.6, rate=0.1), Option("call", 80, 0.75)
+_BARRIER = MODELS[0], Option("put", 110, 0.75, 140, "up-and-out")
+_DERIVATIVE_LOSS = 20  # a Greek may be so many times less accurate than the prices
+_BUMPING_LOSS = 3  # or than their differences
+_WORTH_A_REMARK = 5  # tolerances
+
+
+def prices(pricer: Subject) -> Iterator[Case]:
+    """A curve's errors are measured against its largest value."""
+    tried = [_PUT, _CALL, _BARRIER, DOUBLE_BARRIERS[0], AMERICAN[0]]
+    for case in _with_spots(pricer, tried, _SPOTS):
+        got = pricer.read_curve(worker.curve, case, spots=_SPOTS)
+        true = _true_curve(case, _SPOTS, "price")
+        for n, spot in enumerate(_SPOTS):
+            there, value, noise = _at(case, spot), got.values[n], got.noise[n]
+            alone = pricer.read(there)
+            slack = allowed(pricer, case, true.max(), noise, alone.noise)
+            expected(
+                there, "price_curve, which should agree with price,", value, alone.value, slack
+            )
+            slack = allowed(pricer, case, 2 * true.max(), noise)  # a price's error, and the above
+            expected(there, "price_curve", value, true[n], slack)
+        yield case
+
+
+def greeks(pricer: Subject) -> Iterator[Case | Remark]:
+    """A Greek must be within the tolerance, or no further out than the pricer's prices explain.
+
+    Differences magnify a price's error, so a tree whose prices are fine has a poor gamma.
+    """
+    rough: dict[str, float] = {}
+    for case in _with_spots(pricer, [_PUT, _CALL], _GREEK_SPOTS):
+        for quantity in QUANTITIES[1:]:
+            asked = {"spots": _GREEK_SPOTS, "quantity": quantity}
+            got = pricer.read_curve(worker.curve, case, **asked)
+            error, scale = _clear_error(got, case, quantity, NOISE)
+            share = pricer.tolerance + (
+                error > pricer.tolerance and _excuse(pricer, case, quantity)
+            )
+            true = _true_curve(case, _GREEK_SPOTS, quantity)
+            for n, spot in enumerate(_GREEK_SPOTS):
+                slack = share * scale + NOISE * got.noise[n]
+                expected(_at(case, spot), quantity, got.values[n], true[n], slack)
+            if error > _WORTH_A_REMARK * pricer.tolerance:
+                rough[quantity] = max(error, rough.get(quantity, 0))
+            yield case
+    if rough:
+        errors = ", ".join(f"{quantity} by {error:.2g}" for quantity, error in rough.items())
+        yield Remark(f"its prices' own errors put out {errors} (relative)")
+
+
+def _excuse(pricer: Subject, case: Case, quantity: str) -> float:
+    """The relative error in a Greek that the errors of the pricer's prices account for."""
+    own = pricer.read_curve(worker.curve, case, spots=_GREEK_SPOTS)
+    bumped = pricer.read_curve(worker.bumped_curve, case, spots=_GREEK_SPOTS, quantity=quantity)
+    return max(
+        _DERIVATIVE_LOSS * _clear_error(own, case, "price", NOISE / 2)[0],
+        _BUMPING_LOSS * _clear_error(bumped, case, quantity, NOISE / 2)[0],
+    )
+
+
+def _clear_error(
+    got: CurveReading, case: Case, quantity: str, noises: float
+) -> tuple[float, float]:
+    """The largest relative error beyond so many standard errors, and what it is relative to."""
+    true, (model, option) = _true_curve(case, _GREEK_SPOTS, quantity), case
+    scale = max(np.abs(true).max(), accuracy_floor(model.spot, option.kind, quantity))
+    return (np.abs(got.values - true) - noises * got.noise).max(initial=0) / scale, scale
+
+
+def _with_spots(pricer: Subject, tried: list[Case], spots: tuple[float, ...]) -> Iterator[Case]:
+    for case in pricer.adapted(tried):
+        if len(list(pricer.supported(_at(case, spot) for spot in spots))) == len(spots):
+            yield case
+
+
+def _at(case: Case, spot: float) -> Case:
+    return replace(case[0], spot=spot), case[1]
+
+
+@cache
+def _true_curve(case: Case, spots: tuple[float, ...], quantity: str) -> Floats:
+    return create("laplace").price_curve(*case, spots, quantity=quantity).values
