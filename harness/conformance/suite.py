@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.conformance import checks, curves
+from harness.conformance import checks, conventions, curves
 from harness.conformance.judging import Check, Remark
 from harness.conformance.subject import Failed, Skipped, Subject, Unanswered
 from harness.execution.parcel import pack
@@ -22,6 +22,7 @@ CHECKS: dict[str, Check] = {
     "agreement with the reference": checks.reference,
     "classical limit": checks.classical_limit,
     "untempered limit": checks.untempered_limit,
+    "the model's conventions": conventions.conventions,
     "put-call parity": checks.parity,
     "no-arbitrage bounds": checks.bounds,
     "monotonicity in strike": checks.monotonicity,
