@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness.conformance import checks, conventions, curves
+from harness.conformance import checks, conventions, curves, opt_ins
 from harness.conformance.judging import Check, Remark
 from harness.conformance.subject import Failed, Skipped, Subject, Unanswered
 from harness.execution.parcel import pack
@@ -34,6 +34,16 @@ CHECKS: dict[str, Check] = {
     "same value from the same seed": checks.same_seed,
     "no global random state": checks.global_random_state,
     "pickling": checks.pickling,
+}
+OPT_IN_CHECKS: dict[str, dict[str, Check]] = {  # by what a pricer's `covers` names
+    "double-barrier": {"double barriers": opt_ins.double_barriers},
+    "american": {
+        "American prices": opt_ins.american_prices,
+        "American lower bounds": opt_ins.lower_bounds,
+        "American call-put symmetry": opt_ins.symmetry,
+        "American call, no dividend": opt_ins.no_premium,
+        "American beta-invariance": opt_ins.beta_invariance,
+    },
 }
 
 
@@ -102,8 +112,10 @@ def findings(item: Any, tolerance: float, timeout: float) -> Iterator[Finding]:
             yield Finding("pickling", "fail", str(error))
             return
         subject = Subject(parcel, bool(pricer.stochastic), pool, tolerance, timeout)
-        for name, run in CHECKS.items():
-            yield Finding(name, *_verdict(run, subject))
+        opted_in = (table for word, table in OPT_IN_CHECKS.items() if word in pricer.covers)
+        for table in (CHECKS, *opted_in):
+            for name, run in table.items():
+                yield Finding(name, *_verdict(run, subject))
 
 
 def _verdict(run: Check, subject: Subject) -> tuple[str, str]:
