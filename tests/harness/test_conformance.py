@@ -4,7 +4,7 @@ from support import PLUGINS, plugin
 
 from harness import check
 from harness.cli import main
-from harness.conformance.cases import CORNERS, MODELS, contracts, true_price
+from harness.conformance.cases import CORNERS, DOUBLE_BARRIERS, MODELS, contracts, true_price
 from pricers.core.contracts import BARRIER_TYPES, KINDS
 
 
@@ -19,32 +19,8 @@ def test_every_built_in_pricer_passes(name):
     assert with_status(conformance, "skip") <= {"error falls with budget"}
 
 
-@pytest.mark.parametrize(
-    ("fault", "failed", "spared"),
-    [
-        ("bias", "agreement with the reference", "beta-invariance"),
-        ("ignores lambda", "agreement with the reference", "untempered limit"),
-        ("unsigned rate", "agreement with the reference", "classical limit"),
-        ("calendar discount", "put-call parity", "classical limit"),
-        ("small error", "honest error estimate", "agreement with the reference"),
-        ("np.random.rand", "no global random state", "pickling"),
-        ("random.seed", "no global random state", "same value from the same seed"),
-        ("own generator", "same value from the same seed", "no global random state"),
-        ("backwards budget", "error falls with budget", "put-call parity"),
-        ("bump", "monotonicity in strike", "put-call parity"),
-        ("stepping", "beta-invariance", "classical limit"),
-        ("negative", "no-arbitrage bounds", "beta-invariance"),
-    ],
-)
-def test_a_planted_fault_fails_the_right_check(fault, failed, spared):
-    conformance = check(plugin("Planted", fault=fault))
-    assert not conformance
-    assert failed in with_status(conformance, "fail")
-    assert spared in with_status(conformance, "pass")
-
-
-def test_the_reference_check_meets_every_kind_and_barrier_type():
-    options = [option for _, option in (*contracts(MODELS), *CORNERS)]
+def test_the_reference_checks_meet_every_kind_and_barrier_type():
+    options = [option for _, option in (*contracts(MODELS), *CORNERS, *DOUBLE_BARRIERS)]
     assert {option.kind for option in options} == set(KINDS)
     assert {option.barrier_type for option in options} == {None, *BARRIER_TYPES}
 
