@@ -370,6 +370,7 @@ def test_a_column_that_may_mean_something_else_leaves_the_study_its_values(tmp_p
         ("K,dte\n90,0.25", "look like years", {"maturity": 0.25}),
         ("barrier type,KO Level\nDO,90", "'KO Level' may mean a barrier", {"barrier": 90}),
         ("type,cash\nput,10", "only for a digital_call", {"kind": "put"}),
+        ("K,DTE\n80,-1\n90,7", "maturity must be at least 0", {"strike": 90}),
         ("K,K\n90,95", "both mean strike", {"strike": 90}),
         ("K,how\n90,American", "would change the exercise", {"exercise": "american"}),
         ("K,symbol\n90,XYZ270402P00090000", "would change the kind", {"kind": "put"}),

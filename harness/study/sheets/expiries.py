@@ -34,12 +34,14 @@ def form(column: Column, hints: Hints) -> str | None:
 
 def from_spans(column: Column, unit: str, notation: Notation) -> list[Any]:
     def years(cell: str, number: Any) -> Any:
+        if isinstance(number, float) and number < 0:
+            return Fault(f"maturity must be at least 0, got {number:g}", skippable=True)
         if isinstance(number, float):
             return dates.years(number, unit)
         return dates.span(cell, notation.mark) if _is_span(cell, notation.mark) else number
 
     numbers = notation.numbers(column.cells)
-    if unit == "years" and set(map(type, numbers)) == {float}:
+    if unit == "years" and set(map(type, numbers)) == {float} and min(numbers) >= 0:
         return numbers
     return list(map(years, column.cells, numbers))
 
