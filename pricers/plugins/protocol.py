@@ -108,6 +108,8 @@ class Reading:
         numbers, warnings = self._numbers, tuple(self._texts.get("warning", ()))
         if "spots" in numbers and "values" in numbers:
             spots, values, errors = (np.array(numbers.get(name, ())) for name in _LISTS)
+            if not errors.size:  # one estimate may stand for all the nodes
+                errors = np.repeat(numbers.get("error", ()), spots.size)
             return Curve(spots, values, errors if errors.size else None, warnings)
         if "value" not in numbers:
             raise ValueError("it needs a value, or both spots and values")

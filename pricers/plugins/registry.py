@@ -56,7 +56,7 @@ def find(name: str) -> type[Pricer]:
     if name not in names:
         raise ValueError(
             f"unknown pricer {name!r}{suggest(name, names)}; a plug-in is named "
-            "file.py:Class or package.module:Class"
+            "file.py:Class, package.module:Class or file.m"
         )
     if len(names[name]) > 1:
         raise ValueError(

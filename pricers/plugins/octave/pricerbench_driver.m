@@ -4,9 +4,9 @@ function pricerbench_driver()
   mlock;
   name = getenv('PRICERBENCH_FUNCTION');
   home = pwd;
-  greeting = prepare_session();
-  addpath(home);  % so that the solver finds its helpers after a cd
   try
+    greeting = prepare_session();
+    addpath(home);  % so that the solver finds its helpers after a cd
     solver = evalin('base', 'str2func(getenv(''PRICERBENCH_FUNCTION''))');  % never one of ours
     inputs = count_inputs(name);
   catch problem
@@ -25,7 +25,7 @@ function pricerbench_driver()
       if strcmp(problem.identifier, 'pricerbench:unsupported')
         send('unsupported', problem.message);
       else
-        send('failed', explain(problem));
+        send('failed', [explain(problem), fields_on_offer(problem, request)]);
       end
     end
     if ~strcmp(pwd, home)
@@ -41,6 +41,7 @@ end
 
 function greeting = prepare_session()
   set(0, 'DefaultFigureVisible', 'off');
+  warning('off', 'backtrace');
   if ~is_octave()
     greeting = ['MATLAB ' version];
     return
@@ -58,7 +59,7 @@ function inputs = count_inputs(name)
     inputs = evalin('base', 'nargin(getenv(''PRICERBENCH_FUNCTION''))');
     outputs = evalin('base', 'nargout(getenv(''PRICERBENCH_FUNCTION''))');
   catch problem
-    if ~isempty(regexp(problem.message, 'script objects|is a script', 'once'))
+    if contains_any(problem.message, {'script objects', 'is a script'})
       error('it is a script, but %s', advice);
     end
     rethrow(problem);
@@ -115,6 +116,9 @@ function send_result(result)
   elseif ~(isstruct(result) && isscalar(result))
     error('pricerbench:result', ['it returned a %s of size %s, and not a number, a struct ' ...
           'with value, or a struct with spots and values'], class(result), mat2str(size(result)));
+  elseif ~isfield(result, 'value') && ~all(isfield(result, {'spots', 'values'}))
+    error('pricerbench:result', 'its result needs value, or spots and values, but has %s', ...
+          field_list(result));
   end
   for field = {'value', 'error', 'spots', 'values', 'errors'}
     if isfield(result, field{1}) && ~isempty(result.(field{1}))
@@ -136,14 +140,18 @@ function check_numbers(name, numbers)
     error('pricerbench:result', '%s must be %s, but is a %s of size %s', name, ...
           shapes{1 + single_number}, class(numbers), mat2str(size(numbers)));
   elseif any(imag(numbers))
-    error('pricerbench:result', '%s is complex, with an imaginary part of up to %.2g', name, ...
-          full(max(abs(imag(numbers)))));
+    error('pricerbench:result', '%s is complex, with an imaginary part of up to %.2g; %s', name, ...
+          full(max(abs(imag(numbers)))), 'if that is rounding, return the real part');
   end
 end
 
 function text = explain(problem)
 % The message, and the last place in the user's own files that the error passed.
   text = problem.message;
+  quoted_code = strfind(text, '>>>');
+  if ~isempty(quoted_code) && any(double(text(quoted_code(1):end)) > 127)
+    text = [text '; the line has a character that is not ASCII, such as a pasted space or minus'];
+  end
   for frame = reshape(problem.stack, 1, [])
     [folder, file] = fileparts(frame.file);
     shipped = within(folder, matlabroot) && ~within(folder, pwd);
@@ -152,6 +160,23 @@ function text = explain(problem)
       return
     end
   end
+end
+
+function text = fields_on_offer(problem, request)
+  text = '';
+  if contains_any(problem.message, {'structure has no member', 'Unrecognized field name'})
+    text = sprintf('; model has %s, option %s, and options (from the study or --set) %s', ...
+                   field_list(request.model), field_list(request.option), ...
+                   field_list(request.options));
+  end
+end
+
+function text = field_list(record)
+  text = ['{' strjoin(fieldnames(record)', ', ') '}'];
+end
+
+function yes = contains_any(text, phrases)
+  yes = any(cellfun(@(phrase) ~isempty(strfind(text, phrase)), phrases));
 end
 
 function yes = within(folder, top)

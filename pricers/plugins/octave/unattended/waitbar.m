@@ -1,0 +1,4 @@
+function handle = waitbar(varargin)
+% Nobody is there to watch.
+  handle = [];
+end
