@@ -12,9 +12,11 @@ from pricers.plugins.protocol import NAME
 
 _CALLABLE = re.compile(r"\.(m|p|oct|mex\w*)")
 _CALLS_BY_TEXT = {"feval", "str2func", "eval", "evalc", "evalin", "run"}
+_CHANGES_PATH = {"addpath", "path", "cd", "run"}
+_GENERATOR = re.compile(r"rand(n|i|e|g|p|perm|sample)?|[a-z0-9]{3,}rnd")
 _COMMENT_LINE = re.compile(r"^[ \t]*[%#].*", re.MULTILINE)
 _QUOTED = re.compile(r"""['"]([^'"\n]+)['"]""")
-_UNQUOTED = re.compile(r"\s*(?:addpath|cd)\s+([^(;%'\"]+)")
+_UNQUOTED = re.compile(r"\s*(?:addpath|cd|run)\s+([^(;%'\"]+)")
 
 
 def reachable(main: Path) -> list[Path]:
@@ -22,13 +24,22 @@ def reachable(main: Path) -> list[Path]:
 
     Code that calls a function by a name held in text can reach them all.
     """
+    return _closure(main, _CALLS_BY_TEXT)
+
+
+def draws_random_numbers(main: Path) -> bool:
+    """Whether it, or a function that it calls by name, names one of the generators."""
+    return any(map(_GENERATOR.fullmatch, words_in(_closure(main, set()))))
+
+
+def _closure(main: Path, reach_all: set[str]) -> list[Path]:
     found = [main]
     while True:
         words = words_in(found)
         more = {
             path
             for path in _functions_in(_search_path(found, words))
-            if words & _CALLS_BY_TEXT or words & _names_of(path)
+            if words & reach_all or words & _names_of(path)
         }.difference(found)
         if not more:
             return found
@@ -40,7 +51,7 @@ def words_in(files: Iterable[Path]) -> set[str]:
 
 
 def _code(path: Path) -> str:
-    text = path.read_bytes().decode(errors="replace") if path.suffix == ".m" else ""
+    text = path.read_text("utf-8-sig", errors="replace") if path.suffix == ".m" else ""
     return _COMMENT_LINE.sub("", text)
 
 
@@ -51,14 +62,34 @@ def _names_of(path: Path) -> set[str]:
 
 
 def _search_path(files: list[Path], words: set[str]) -> set[Path]:
-    """The first file's folder, and those that the code names if it changes the path."""
-    home, added = files[0].parent, set()
-    if words & {"addpath", "cd"}:
-        lines = (line for path in files for line in _code(path).splitlines())
-        added = {folder.resolve() for line in lines for folder in _folders_named(line, home)}
+    """The first file's folder, the environment's, and those that the code names if it may."""
+    home = files[0].parent
+    folders = {home}
+    if words & _CHANGES_PATH:
+        folders |= {folder for path in files for folder in _folders_for(path, home)}
     if "genpath" in words:
-        added = {Path(inner) for top in added or {home} for inner, _, _ in os.walk(top)}
-    return {home, *added}
+        folders = {inner for top in folders for inner in _tree(top)}
+    if {"addpath", "fileparts"} <= words:  # as in addpath(fileparts(pwd))
+        folders.add(home.parent)
+    listed = (os.environ.get(name, "") for name in ("OCTAVE_PATH", "MATLABPATH"))
+    return folders | {home / name for names in listed for name in names.split(os.pathsep)}
+
+
+def _folders_for(path: Path, home: Path) -> set[Path]:
+    """The folders that a file names, from its own, or from those to which `fileparts` can climb."""
+    code = _code(path)
+
+    def named(base: Path) -> set[Path]:
+        return {f.resolve() for line in code.splitlines() for f in _folders_named(line, base)}
+
+    cousins = {f for base in path.parents[1 : 1 + code.count("fileparts")] for f in named(base)}
+    return named(home) | named(path.parent) | cousins.difference(home.parents)
+
+
+def _tree(top: Path) -> Iterator[Path]:
+    for folder, inner, _ in os.walk(top):
+        inner[:] = [name for name in inner if not name.startswith(".")]  # such as .git and .venv
+        yield Path(folder)
 
 
 def _folders_named(line: str, home: Path) -> list[Path]:
@@ -66,6 +97,7 @@ def _folders_named(line: str, home: Path) -> list[Path]:
     unquoted = _UNQUOTED.match(line)
     pieces = unquoted[1].split() if unquoted else _QUOTED.findall(line)
     pieces = [piece for piece in pieces if piece.strip("/\\ ") not in ("", "fullpath")]
+    pieces = [os.path.dirname(piece) if piece.endswith(".m") else piece for piece in pieces]
     joined = home.joinpath(*(piece.strip("/\\") for piece in pieces))
     if pieces and os.path.isdir(joined):
         return [joined]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pricers.plugins.conversation import Launch
-from pricers.plugins.m_calls import reachable
+from pricers.plugins.m_calls import draws_random_numbers, reachable
 from pricers.plugins.protocol import NAME
 from pricers.plugins.self_timed import ProgramFault
 
@@ -65,6 +65,9 @@ class Command:
         program, *arguments = self.files()
         return arguments[:1] if shutil.which(program.name) else [program]
 
+    def looks_random(self) -> bool:
+        return False
+
     def _program(self) -> Path:
         """Looked for on the PATH, and then in the folder, unless it is a path."""
         word = os.path.expanduser(self.words[0])
@@ -96,10 +99,10 @@ class MFile:
             path = folder / Path(use.replace("\\", "/")).expanduser()
         if not path.is_file():
             raise ValueError(f"cannot load pricer {use}: there is no file {path}")
-        if not NAME.fullmatch(path.stem):
+        if not NAME.fullmatch(path.stem) or path.suffix != ".m":
             raise ValueError(
                 f"cannot load pricer {use}: a function's file is named with a letter, then "
-                "letters, digits or _"
+                "letters, digits or _, then .m in lower case"
             )
         return cls(path.parent.resolve() / path.name)
 
@@ -129,6 +132,9 @@ class MFile:
 
     def code(self) -> list[Path]:
         return self.files()
+
+    def looks_random(self) -> bool:
+        return draws_random_numbers(self.path)
 
 
 def digest_of(files: Iterable[Path]) -> str:

@@ -29,7 +29,7 @@ _CONVERSATIONS: "weakref.WeakValueDictionary[object, Conversation]" = weakref.We
 
 
 def is_program(use: str) -> bool:
-    return use == COMMAND or use.endswith(".m")
+    return use == COMMAND or use.lower().endswith(".m")
 
 
 def load_program(use: str, options: Mapping[str, Any], folder: Path) -> "Program":
@@ -57,7 +57,7 @@ class Program(SelfTimed):
         self.name = self.source.name
         self.passed = {key: value for key, value in options.items() if key not in _OUR_KEYS}
         self._names = tuple(name for name, _ in protocol.flattened(self.passed))
-        vars(self).update(_declared(options))
+        vars(self).update(_declared(options, self.source.looks_random()))
         self._conversation: Conversation | None = None
         self._seconds = 0.0
         self._cpu: float | None = 0.0
@@ -196,9 +196,9 @@ class _SpotBySpot(Pricer):
         return self.program.price(model, option, rng)
 
 
-def _declared(options: Mapping[str, Any]) -> dict[str, Any]:
+def _declared(options: Mapping[str, Any], looks_random: bool) -> dict[str, Any]:
     """What a Python pricer says in class variables."""
-    stochastic, covers = options.get("stochastic", False), options.get("covers", ())
+    stochastic, covers = options.get("stochastic", looks_random), options.get("covers", ())
     if not isinstance(stochastic, bool):
         raise ValueError(f"stochastic must be true or false, got {stochastic!r}")
     names = covers if isinstance(covers, (list, tuple)) else [covers]

@@ -11,9 +11,9 @@ import psutil
 import pytest
 from heavy import needs
 
-from pricers import Model, Option, create
+from pricers import Model, Option, Quote, create
 from pricers.plugins.conversation import Launch, greeting
-from pricers.plugins.m_calls import reachable
+from pricers.plugins.m_calls import draws_random_numbers, reachable
 from pricers.plugins.self_timed import ProgramFault
 
 PYTHON = [sys.executable, "-I", "-S"]
@@ -137,6 +137,13 @@ def test_an_m_file_without_an_interpreter_says_what_to_install(monkeypatch):
         function("r = 1;")
 
 
+def test_a_file_that_octave_cannot_call_is_refused():
+    for name in ("my solver.m", "solver.M"):
+        write({name: ""})
+        with pytest.raises(ValueError, match="a function's file is named with a letter"):
+            create(name)
+
+
 def test_an_opt_in_contract_needs_covers():
     american = MODEL, Option("put", 100, 1, exercise="american")
     with pytest.raises(ValueError, match="does not cover american"):
@@ -173,6 +180,20 @@ def test_edited_code_gets_a_new_process():
         ("r = pack.inner(Thing);", ["+pack/inner.m", "@Thing/plus.m"]),
         ("addpath lib\nr = shelved();", ["lib/shelved.m"]),
         ("p = fullfile(here, '..', 'common');\naddpath(p); far();", ["../common/far.m"]),
+        ("addpath(fullfile(fileparts(pwd), 'common')); far();", ["../common/far.m"]),
+        (
+            "run('lib/shelved.m');",
+            [
+                "helper.m",
+                "rival.m",
+                "private/hidden.m",
+                "+pack/inner.m",
+                "@Thing/plus.m",
+                "lib/shelved.m",
+            ],
+        ),
+        ("addpath(genpath(pwd)); save('../common'); deep();", ["lib/more/deep.m"]),
+        ("% old Mac line ends\rr = rival();", ["rival.m"]),
         ("addpath(genpath([here '/lib'])); deep();", ["lib/more/deep.m"]),
         ("addpath(genpath(fileparts(mfilename('fullpath')))); deep();", ["lib/more/deep.m"]),
         (
@@ -186,6 +207,21 @@ def test_the_files_that_a_function_can_call_are_found(code, tracked):
     write({f"{name}.m": "" for name in others.split()} | {"main.m": code, "helper.m": "hidden"})
     found = reachable(Path("main.m").resolve())
     assert set(found) == {Path(name).resolve() for name in ["main.m", *tracked]}
+
+
+def test_functions_on_the_environments_path_are_found(monkeypatch):
+    write({"main.m": "r = shelved();", "lib/shelved.m": ""})
+    monkeypatch.setenv("OCTAVE_PATH", "lib")
+    assert reachable(Path("main.m")) == [Path("main.m"), Path("lib/shelved.m")]
+
+
+@pytest.mark.parametrize(
+    ("code", "random"),
+    [("r = draw();", True), ("r = normrnd(0, 1);", True), ("% rand\nr = feval(operand);", False)],
+)
+def test_a_function_that_calls_a_generator_is_taken_for_random(code, random):
+    write({"main.m": code, "draw.m": "y = randn;"})
+    assert draws_random_numbers(Path("main.m")) == random
 
 
 @needs("octave")
@@ -225,6 +261,13 @@ def test_octaves_generators_are_seeded_from_rng():
     pricer = function("r = rand + randn + rande + randi(9);")
     first, other, again = (pricer.price(*CASE, np.random.default_rng(s)) for s in (1, 2, 1))
     assert first == again != other
+    assert pricer.stochastic and not pricer.with_options({"stochastic": False}).stochastic
+
+
+@needs("octave")
+def test_a_grid_may_mix_rows_and_columns_and_give_one_error():
+    pricer = function("s = 200:-10:10; r = struct('spots', s, 'values', 2 * s', 'error', 0.5);")
+    assert pricer.price(*CASE) == Quote(200, 0.5)
 
 
 @needs("octave")
@@ -235,7 +278,7 @@ def test_octaves_generators_are_seeded_from_rng():
         "figure; plot(1:3); xlabel('Z'); legend('u'); set(gca, 'fontsize', 9); close all;",
         "clear all; clc; fclose all;",
         "cd(tempdir);",
-        "pause;",
+        "pause; h = waitbar(0); waitbar(1, h); close(h);",
     ],
 )
 def test_the_habits_of_scripts_do_no_harm(habit):
@@ -249,11 +292,14 @@ def test_the_habits_of_scripts_do_no_harm(habit):
     ("body", "cause"),
     [
         ("r = (1 +;", "cannot load answer.m: parse error near line 2"),
+        ("r = 2 − 1;", "a character that is not ASCII"),
+        ("r = struct('S', 1, 'V', 2);", "needs value, or spots and values, but has {S, V}"),
+        ("r = model.lambda;", "no member 'lambda'.*model has {spot, rate, sigma, alpha, lam,"),
         ("r = NaN;", "value must be a finite number, got nan"),
         ("r = sqrt(-4);", "value is complex, with an imaginary part of up to 2"),
         ("r = [1 2];", "it returned a double of size"),
         ("r = struct('spots', 1:2, 'values', eye(2));", "values must be a vector"),
-        ("r = nowhere(1);", r"'nowhere' undefined.*\(answer.m, line 2\)"),
+        ("dbstop if error; r = nowhere(1);", r"'nowhere' undefined.*\(answer.m, line 2\)"),
         ("r = input('N? ');", "nobody is there"),
         ("exit(3);", "exited with status 3 before it answered$"),
     ],
