@@ -28,22 +28,32 @@ class Lap(NamedTuple):
 def lap(pricer: Pricer, work: Callable[[], Any], children: bool) -> tuple[Any, Lap]:
     """What `work` returns, and its time. Looking for `children` can take milliseconds."""
     if isinstance(pricer, SelfTimed):
-        return _reported_lap(pricer, work)
+        return _reported_lap(pricer, work, children)
     others = _children_seconds() if children else 0.0
     cpu, start = time.process_time(), time.perf_counter()
     answer = work()
     wall, cpu = max(time.perf_counter() - start, 1e-9), time.process_time() - cpu
     others = max(0.0, _children_seconds() - others) if children else 0.0
-    tick = _PROC_TICK if others and sys.platform != "linux" else cpu_tick()
-    return answer, Lap(wall, cpu + others if wall >= _LEAST_TICKS * tick else None, wall)
+    return answer, Lap(wall, cpu + others if _cpu_is_resolved(wall, others) else None, wall)
 
 
-def _reported_lap(pricer: SelfTimed, work: Callable[[], Any]) -> tuple[Any, Lap]:
+def _reported_lap(pricer: SelfTimed, work: Callable[[], Any], children: bool) -> tuple[Any, Lap]:
+    """Its own times, unless its processes are seen to use more CPU than it says."""
+    others = _children_seconds() if children else 0.0
     (wall_before, cpu_before), start = pricer.time_spent(), time.perf_counter()
     answer = work()
     elapsed, (wall, cpu) = time.perf_counter() - start, pricer.time_spent()
-    cpu = None if cpu is None else cpu - (cpu_before or 0)
-    return answer, Lap(max(wall - wall_before, 1e-9), cpu, elapsed)
+    others = max(0.0, _children_seconds() - others) if children else 0.0
+    wall, cpu = max(wall - wall_before, 1e-9), None if cpu is None else cpu - (cpu_before or 0)
+    seen = others - (elapsed - wall)  # outside its solves, it kept one core busy at most
+    if seen > (wall if cpu is None else cpu):
+        cpu = seen
+    return answer, Lap(wall, cpu if _cpu_is_resolved(wall, others) else None, elapsed)
+
+
+def _cpu_is_resolved(wall: float, others: float) -> bool:
+    tick = _PROC_TICK if others and sys.platform != "linux" else cpu_tick()
+    return wall >= _LEAST_TICKS * tick
 
 
 @cache

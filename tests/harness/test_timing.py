@@ -20,6 +20,7 @@ from harness.execution import clocks, measure, rounds, stopwatch
 from harness.execution.task import Task
 from harness.storage.cells import Cell
 from pricers import Model, Option, Pricer, Quote
+from pricers.plugins.self_timed import SelfTimed
 
 TASK = Task(*EXAMPLE_3, beta=1, budget=1, seed=0, timeout=60)
 
@@ -132,6 +133,24 @@ def test_the_cpu_time_of_children_counts_whether_they_live_or_have_ended():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         for work in (lambda: pool.apply(burn, [0.05]), briefly):
             assert clocks.lap(doing(None), work, children=True)[1].cpu >= 0.05
+
+
+@pytest.mark.parametrize(
+    ("stated", "cores", "cpu"), [(None, 1, None), (None, 3, 0.3), (0.1, 3, 0.3), (0.1, 0.5, 0.1)]
+)
+def test_a_program_cannot_hide_its_cores(clock, monkeypatch, stated, cores, cpu):
+    class Elsewhere(SelfTimed):
+        def price(self, model, option, rng=None):
+            clock.spend(0.15)  # of which 0.05 goes on messages
+
+        def time_spent(self):
+            return (0.1, stated) if clock.now else (0, 0)
+
+    monkeypatch.setattr(
+        clocks, "_children_seconds", lambda: clock.now and 0.05 + 0.1 * cores - 1e-9
+    )
+    _, lap = clocks.lap(Elsewhere(), lambda: Elsewhere().price(*EXAMPLE_3), children=True)
+    assert lap == pytest.approx((0.1, cpu, 0.15))
 
 
 def test_turns_are_spread_over_all_the_rounds():
