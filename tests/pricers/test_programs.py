@@ -276,7 +276,7 @@ def test_a_grid_may_mix_rows_and_columns_and_give_one_error():
     [
         "x = 3, printf('value 9'); system('echo done 1');",
         "figure; plot(1:3); xlabel('Z'); legend('u'); set(gca, 'fontsize', 9); close all;",
-        "clear all; clc; fclose all;",
+        "restoredefaultpath; clear all; clc; fclose all;",
         "cd(tempdir);",
         "pause; h = waitbar(0); waitbar(1, h); close(h);",
     ],
