@@ -72,7 +72,9 @@ def solve(
     else:
         trouble = _arbitrage(model, payoff, x, u, ceiling)
     edges = () if obstacle is None else exercise_edges(u - obstacle * (1 + 1e-14), obstacle)
-    return EvenSolution(model.spot, option.strike, x, u, edges, None, trouble, interpolation)
+    return EvenSolution(
+        model.spot, option.strike, x, u, edges, trouble=trouble, interpolation=interpolation
+    )
 
 
 def _far_values(model: Model, payoff: Payoff, x: Floats, times: Floats) -> tuple[Floats, Floats]:

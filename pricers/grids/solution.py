@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,20 +10,28 @@ from pricers.core.nodes import interpolate, within
 from simulation.batches import Floats
 
 
+class Edge(NamedTuple):
+    """A node where an American option is exercised, and held at the next one above or below."""
+
+    node: int
+    held_above: bool
+
+
 @dataclass(frozen=True)
 class Solution:
     """`prices` at the log returns `x` from `spot`. A knock-in is these `less` the knock-out's.
 
-    `exercise_edges` index the nodes where an American option is exercised, and held at the next.
+    For vega, theta and rho, `prices` are a difference of two solves, and `unbumped` is the first.
     """
 
     spot: float
     strike: float
     x: Floats
     prices: Floats
-    exercise_edges: tuple[int, ...] = ()
+    exercise_edges: tuple[Edge, ...] = ()
     less: "Solution | None" = None
     trouble: str | None = None
+    unbumped: "Solution | None" = None
 
     @cached_property
     def nodes(self) -> Floats:
@@ -41,7 +50,7 @@ class Solution:
         """`prices` interpolated, but never across the strike or an exercise boundary."""
         if derivative == 0 and spots.size == 1 and spots[0] == self.spot:
             return np.array([self.at_spot()])
-        breaks = [self.strike, *self.nodes[list(self.exercise_edges)]]
+        breaks = [self.strike, *(self.nodes[edge.node] for edge in self.exercise_edges)]
         held = within(self.nodes, 1e-300, 1e300)
         return interpolate(self.nodes[held], self.prices[held], spots, derivative, breaks)
 
@@ -56,25 +65,36 @@ class Solution:
             prices=(other.prices - self.prices) / width,
             less=self.less and other.less and self.less.slope_to(other.less, width),
             trouble=self.trouble or other.trouble,
+            unbumped=self,
         )
 
     def boundary_error(self, spots: Floats, derivative: int) -> Floats:
-        """What it can cost, beside an exercise boundary, to know it only to within a cell.
+        """What it can cost to know an exercise boundary only to within a cell.
 
-        Gamma jumps there. Several grids can agree on exercise at a spot and all be wrong.
+        Several grids can put it on the same node, agree, and all be wrong. Beside it gamma jumps.
+        Further out the error made there fades as the option's own price does.
         """
-        errors = np.zeros(spots.size)
-        for edge in self.exercise_edges:
+        errors, option = np.zeros(spots.size), self.unbumped or self
+        if not self.exercise_edges:
+            return errors
+        fading = np.abs(option.between_nodes(spots, derivative))
+        for edge, held_above in self.exercise_edges:
             around = slice(max(edge - 2, 0), edge + 3)
             cells = np.diff(self.nodes[around])
+            cell, distance = cells.max(), spots - self.nodes[edge]
             jump = np.abs(np.diff(np.diff(self.prices[around]) / cells) / cells[1:]).max()
-            near = np.abs(spots - self.nodes[edge]) < 2 * cells.max()
-            errors[near] += jump * (cells.max() / 2) ** (2 - derivative)
+            errors += (np.abs(distance) < 2 * cell) * jump * (cell / 2) ** (2 - derivative)
+
+            # A price leaves the payoff like a parabola, but vega, theta and rho have a corner.
+            on_boundary = jump * cell**2 / (4 if self.unbumped else 16)
+            errors += ((distance > 0) == held_above) * on_boundary * fading / option.prices[edge]
         return errors
 
 
-def exercise_edges(premium: Floats, payoff: Floats) -> tuple[int, ...]:
+def exercise_edges(premium: Floats, payoff: Floats) -> tuple[Edge, ...]:
     """The edges of the nodes of exercise, given each node's price less its payoff."""
     exercised = ((premium <= 0) & (payoff > 0))[1:-1]
     changes = np.flatnonzero(exercised[1:] != exercised[:-1])
-    return tuple((1 + changes + exercised[changes + 1]).tolist())
+    return tuple(
+        Edge(i + 1, True) if exercised[i] else Edge(i + 2, False) for i in changes.tolist()
+    )
