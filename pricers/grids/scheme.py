@@ -180,7 +180,7 @@ class Scheme(GridPricer, Generic[Mesh]):
         too_coarse = doubts.too_coarse
         if errors is not None:
             errors = errors + own.boundary_error(spots, derivative)
-            errors += noise_in(quantity, doubts.noise, model, option, spots)
+            errors += noise_in(quantity, doubts.noise, self.space_steps, model, option, spots)
             finite(errors)
             scale = max(abs(values).max(), accuracy_floor(model.spot, option.kind, quantity))
             too_coarse |= errors.max() > 0.05 * scale

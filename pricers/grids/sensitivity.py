@@ -36,18 +36,21 @@ def bump(model: Model, option: Option, quantity: str) -> tuple[Case, Case, float
     return moved(-step), moved(step), 2 * step
 
 
-def noise_in(quantity: str, noise: float, model: Model, option: Option, spots: Floats) -> Floats:
+def noise_in(
+    quantity: str, noise: float, cells: int, model: Model, option: Option, spots: Floats
+) -> Floats:
     """The error that no finer grid removes, from a price's `noise` for each unit received."""
     leg = received_leg(Payoff.of(model, option))
     amounts = spots if leg.shares else np.full(spots.size, leg.amount)
     if quantity == "price":
         return noise * amounts
-    gain = _STEEPNESS / _scale(model, option, quantity)
+    scale = _scale(model, option, quantity)
     if quantity in SPOT_DERIVATIVES:
-        return (
-            (noise + _GREEK_ROUNDING) * amounts * (gain / spots) ** SPOT_DERIVATIVES.index(quantity)
-        )
-    return (noise + _GREEK_ROUNDING) * amounts * gain
+        gain = (_STEEPNESS / scale / spots) ** SPOT_DERIVATIVES.index(quantity)
+        return (noise + _GREEK_ROUNDING) * amounts * gain
+    # The two solves round differently, and the matrix's condition number grows like cells².
+    rounding = _GREEK_ROUNDING * _STEEPNESS + 1e-17 * cells**2 / _STEP
+    return (noise * _STEEPNESS + rounding) * amounts / scale
 
 
 def _scale(model: Model, option: Option, quantity: str) -> float:

@@ -47,10 +47,12 @@ class Solution:
         return values
 
     def between_nodes(self, spots: Floats, derivative: int) -> Floats:
-        """`prices` interpolated, but never across the strike or an exercise boundary."""
+        """`prices` interpolated, but never across the strike, a barrier or an exercise boundary."""
         if derivative == 0 and spots.size == 1 and spots[0] == self.spot:
             return np.array([self.at_spot()])
         breaks = [self.strike, *(self.nodes[edge.node] for edge in self.exercise_edges)]
+        if self.less is not None:  # the cells change in size there, so the error has a corner
+            breaks += [self.less.nodes[0], self.less.nodes[-1]]
         held = within(self.nodes, 1e-300, 1e300)
         return interpolate(self.nodes[held], self.prices[held], spots, derivative, breaks)
 
