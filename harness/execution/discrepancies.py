@@ -9,10 +9,11 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -22,13 +23,14 @@ from harness.execution.worker import explain
 from harness.storage.cells import DISCREPANCY, Cell, Outcome, Record, curve_rows
 from harness.study.entries import Entry
 from pricers import Pricer, Quote, rescale
+from pricers.plugins.references import held_by
 from pricers.plugins.self_timed import SelfTimed
 from pricers.plugins.sources import Source
 from simulation.batches import Floats
 
 log = logging.getLogger("pricerbench")
 
-_ADVICE = "The results are the workers'; make global settings in the pricer's set_up_worker"
+_ADVICE = "The results are the workers', whose only global settings are those of set_up_worker"
 _MOST_CELLS, _MOST_SECONDS = 3, 1.0  # for one pricer, since nothing can stop a call in the caller
 _ROUNDING = 1e-11  # the caller's BLAS may sum in another order
 
@@ -52,7 +54,7 @@ class Witness:
             return
         if changed := "; ".join(_changed_constants(parcel.code.sources)):
             log.warning("%s: %s. Workers use the file's value", entry.label, changed)
-        if changed or entry.handed_over:
+        if changed or entry.handed_over or _may_rely_on_the_script(entry.pricer, parcel):
             self._suspects[key] = _Suspect(entry.label, entry.pricer, changed)
 
     def see(self, record: Record) -> None:
@@ -80,6 +82,14 @@ class Witness:
                     break
 
 
+def _may_rely_on_the_script(pricer: Pricer, parcel: Parcel) -> bool:
+    """Whether a script could have set up a library for a plug-in that it only names."""
+    has_settings = parcel.code.libraries.keys() - {"numpy", "scipy"}
+    is_our_command = "harness.cli" in held_by(sys.modules["__main__"])
+    sets_itself_up = type(pricer).set_up_worker is not Pricer.set_up_worker
+    return bool(has_settings) and not (is_our_command or sets_itself_up)
+
+
 def _opinion(pricer: Pricer, task: Task, theirs: Outcome) -> str | None:
     """How the pricer's answer in this process differs from a worker's, if it does."""
     there = curve_rows(theirs.curve)[1] if theirs.curve else np.array([theirs.value], float)
@@ -95,10 +105,22 @@ def _opinion(pricer: Pricer, task: Task, theirs: Outcome) -> str | None:
 
 def _values(pricer: Pricer, task: Task) -> Floats:
     case = rescale(task.model, task.option, task.beta)
-    with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    with _script_hidden(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
         call = call_for(at_budget(copy.deepcopy(pricer), task.budget), task)
         answer = answer_to(task, call(*case, np.random.default_rng(task.seed)))
     return np.array([answer.value]) if isinstance(answer, Quote) else answer.values
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Each process of a pricer's spawned pool would otherwise run the script, and so the study."""
+    script, stand_in = sys.modules["__main__"], ModuleType("__main__")
+    vars(stand_in).update(vars(script), __file__=None, __spec__=None)
+    sys.modules["__main__"] = stand_in
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 def _agree(ours: Floats, theirs: Floats) -> bool:
