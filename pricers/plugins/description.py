@@ -4,6 +4,7 @@ Options are stored in these words, and seeds are made from them, so the words mu
 """
 
 import hashlib
+import random
 import sys
 import types
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ from pricers.plugins.programs import Program
 
 _CLASS_NOISE = {"__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
 _CLASS_NOISE |= {"__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"}
+# Each starts at random in a process, and each of SciPy's distributions holds NumPy's.
+_GLOBAL_GENERATORS = vars(np.random.mtrand)["_rand"], vars(random)["_inst"]
 
 
 def digest(*parts: object) -> str:
@@ -79,6 +82,8 @@ def _importable(thing: Any) -> bool:
 def _parts(thing: Any) -> object:
     if isinstance(thing, Program):
         return thing.fingerprint()
+    if any(thing is generator for generator in _GLOBAL_GENERATORS):
+        return type(thing).__name__
     if isinstance(thing, list):
         return tuple(thing)
     if isinstance(thing, dict):
