@@ -78,7 +78,8 @@ def move_in(parcel: Parcel, copy: Path | None) -> None:
         # A plug-in may put the original folder on the path itself.
         if finder := pkgutil.get_importer(str(_within(copy, root))):
             sys.path_importer_cache[str(root)] = finder
-    if len(sources) > 1:  # Numba's own cache does not notice an edit to another file
+    if sources and len(sources) + len(parcel.code.watched) > 1:
+        # Numba's own cache does not notice an edit to another file.
         cache = sources[0].path.parent / "__pycache__" / f"numba-{digest(parcel.code.hashes)}"
         os.environ["NUMBA_CACHE_DIR"] = str(cache)
     for source in renamed:
