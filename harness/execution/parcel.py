@@ -59,8 +59,10 @@ class Packer:
         try:
             pickled = pickling.dumps(pricer)
         except Exception as error:
-            why = describe(error)
-            raise ValueError(f"pricer {kind.__name__} cannot be sent to a worker: {why}") from None
+            raise ValueError(
+                f"pricer {kind.__name__} cannot be sent to a worker: {describe(error)}. Its "
+                "fields are pickled, and so are its globals unless it is in a file of its own"
+            ) from None
         walker = Walker()
         shape = walker.walk(pricer)
         files = (*depends_on, *(pricer.source.code() if isinstance(pricer, Program) else ()))
@@ -145,8 +147,9 @@ def _source_hash(source: Source) -> str:
 
 
 def _files(library: str, top: Path, home: str) -> list[Path]:
-    """The pricer's own package counts whole, as it is often installed anew under one version."""
-    if top.stem == "__init__" and f"{home}.".startswith(f"{library}."):
+    """The user's own packages count whole, as they are often installed anew under one version."""
+    own = f"{home}.".startswith(f"{library}.") or libraries.is_own_build(library, top)
+    if own and top.stem == "__init__":
         files = (file for file in top.parent.rglob("*") if "__pycache__" not in file.parts)
         return sorted(file for file in files if inspect.getmodulename(file))
     return [top]

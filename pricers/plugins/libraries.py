@@ -16,16 +16,24 @@ def versions(snapshot: Snapshot) -> dict[str, str]:
     local = [(source.name, source.path) for source in snapshot.sources if "." not in source.name]
     found: dict[str, str] = {}
     for module, path in [*snapshot.installed, *local]:
-        root = root_of(module, path) or path.parent
-        if library := _provider(module, root):
+        if library := _provider(module, path):
             _add_with_requirements(library, found)
         elif stated := _VERSION.search(path.read_bytes()):
             found[module] = stated[1].decode(errors="replace")
     return dict(sorted(found.items(), key=lambda item: item[0].lower()))
 
 
-def _provider(module: str, root: Path) -> Distribution | None:
+def is_own_build(module: str, path: Path) -> bool:
+    """Whether it was installed from a folder or a repository, and not from an index."""
+    library = _provider(module, path)
+    if library is None or "conda" in (library.read_text("INSTALLER") or ""):
+        return False  # conda's packages all name the folder that they were built in
+    return library.read_text("direct_url.json") is not None
+
+
+def _provider(module: str, path: Path) -> Distribution | None:
     """Most libraries are named as their module is, and reading every list of files is slow."""
+    root = root_of(module, path) or path.parent
     for library in distributions(name=module, path=[str(root)]):
         return library
     listed = re.compile(rf"^{re.escape(module.replace('.', '/'))}([/.]|$)", re.MULTILINE)
