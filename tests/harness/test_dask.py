@@ -142,6 +142,13 @@ def test_a_worker_with_another_version_of_a_plug_ins_library_is_refused():
     assert _differences("a client", ("joblib", joblib.__version__), ("travels", "1")) == ""
 
 
+def test_the_back_end_rests_only_on_what_joblib_exports():
+    from harness.execution.cluster import _JoblibOnDask
+
+    (base,) = _JoblibOnDask.__bases__
+    assert base.__name__ in joblib.__all__
+
+
 def test_a_pool_that_nobody_closes_ends_its_idle_processes_and_spares_its_busy_ones():
     with closing(SandboxPool(idle_seconds=0.05)) as pool, pool.lend() as busy:
         busy.call(None, os.getpid, (), 30)

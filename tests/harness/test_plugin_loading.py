@@ -4,11 +4,13 @@ import functools
 import importlib
 import os
 import pickle
+import random
 import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 from plugin_files import CASE, isolated, library, pricer_text, write  # noqa: F401
 
@@ -140,6 +142,34 @@ def test_an_installed_plug_in_counts_by_its_content_too(monkeypatch):
     assert key("theirs.method:Mine") != before
 
 
+@pytest.mark.parametrize(("installer", "counts"), [("pip", True), ("conda", False)])
+def test_a_library_installed_anew_from_a_folder_counts_by_its_content(
+    installer, counts, monkeypatch
+):
+    library("site-packages", "kernels", "1", "kernels")
+    info = "site-packages/kernels-0.dist-info"
+    write({f"{info}/direct_url.json": "{}", f"{info}/INSTALLER": installer})
+    write({"code/mine.py": pricer_text("1", "import kernels")})
+    monkeypatch.syspath_prepend("site-packages")
+    before = key("code/mine.py")
+    write({"site-packages/kernels/_fast.py": "rebuilt = True"})
+    assert (key("code/mine.py") != before) == counts
+
+
+def test_a_key_ignores_the_global_generators_that_scipys_distributions_hold():
+    from scipy.stats import norm
+
+    pricer = Holder((norm, norm(1, 2), random.random))
+    before = pack(pricer).key
+    norm.rvs(), random.random()
+    assert pack(pricer).key == before != pack(Holder((norm, norm(1, 3), random.random))).key
+
+
+def test_what_cannot_be_pickled_is_refused_with_advice():
+    with pytest.raises(ValueError, match=r"Holder cannot be sent .*generator.* a file of its own"):
+        pack(Holder(n for n in "ab"))
+
+
 def test_no_file_of_a_library_is_parsed():
     from scipy.integrate import quad
     from scipy.optimize import brentq
@@ -246,6 +276,12 @@ def test_a_scripts_memoised_helpers_can_be_sent():
     assert value(Cached()) == 24
     assert pack(Cached()).key == parcel.key
     assert value(pickle.loads(parcel.pickled)) == 24
+
+
+def test_a_quote_takes_an_array_of_one_element_and_no_more():
+    assert Quote(np.array([[2.5]], "f4"), np.array(0.5)) == Quote(2.5, 0.5)
+    with pytest.raises(ValueError, match="value must be a"):
+        Quote(np.ones(2))
 
 
 def test_a_function_in_a_field_gives_a_label_without_an_address():

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -146,9 +148,10 @@ def held_run(timeout):
 
 
 @posix
-def test_a_suspended_job_stores_no_time_out_and_no_time_with_the_pause_in_it():
+@pytest.mark.parametrize("by", ["Ctrl-Z", pytest.param("a batch system", marks=pytest.mark.heavy)])
+def test_a_suspended_job_stores_no_time_out_and_no_time_with_the_pause_in_it(by):
     process, children = held_run(timeout=2)
-    everyone = [psutil.Process(process.pid), *children]
+    everyone = [psutil.Process(process.pid), *(() if by == "Ctrl-Z" else children)]
     for member in everyone:
         member.suspend()
     time.sleep(2.5)
@@ -174,6 +177,18 @@ def test_a_signal_to_every_process_stops_the_run_and_blames_no_pricer(name):
     assert "interrupted; a run resumes" in process.communicate()[1]
     assert process.returncode == 130
     assert harness.load("out").cells.empty
+
+
+@pytest.mark.heavy
+def test_the_product_and_its_tests_import_with_only_the_signals_of_windows():
+    code = """import signal, sys, pytest, psutil, joblib
+for name in set(vars(signal)) & {"SIGKILL", "SIGHUP", "SIGSTOP", "SIGTSTP", "SIGCONT", "SIGXFSZ"}:
+    delattr(signal, name)
+import harness.api, harness.execution.worker, plugins
+sys.exit(pytest.main(["--collect-only", "-q", "--ignore", "harness/test_dask.py", "harness"]))"""
+    tests = Path(__file__).parents[1]
+    done = subprocess.run([sys.executable, "-c", code], cwd=tests, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @posix

@@ -3,14 +3,16 @@
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import pytest
 from heavy import needs
-from plugin_files import isolated, pricer_text, write  # noqa: F401
-from support import MODEL, OPTION, study
+from plugin_files import isolated, library, pricer_text, write  # noqa: F401
+from support import MODEL, OPTION, study, study_text
 
 import harness
 from harness.analysis.caveats import caveats
+from harness.report.repeat import conditions
 
 EXTENSION = """#include <Python.h>
 static PyObject *answer(PyObject *self, PyObject *none) { return PyFloat_FromDouble(%d); }
@@ -40,12 +42,12 @@ def run_script(text, pricers="[Mine()]", **keys):
     return harness.load("out"), logged
 
 
-def compile_c(text, library):
+def compile_c(text, output):
     write({"kernel.c": text})
     include = f"-I{sysconfig.get_path('include')}"
     linking = ["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")
     subprocess.run(
-        ["gcc", "-shared", "-fPIC", include, *linking, "kernel.c", "-o", library], check=True
+        ["gcc", "-shared", "-fPIC", include, *linking, "kernel.c", "-o", output], check=True
     )
 
 
@@ -69,6 +71,18 @@ def test_a_rebuilt_library_behind_ctypes_recomputes():
         assert run("mine.py").value[0] == number
 
 
+@pytest.mark.heavy
+def test_another_version_of_a_library_recomputes_and_is_named_in_the_report(monkeypatch):
+    write({"code/mine.py": pricer_text("fastmath.X", "import fastmath")})
+    monkeypatch.syspath_prepend("site-packages")
+    runs = []
+    for version in ("1.0", "1.0", "1.1"):
+        library("site-packages", "quick-sums", version, "fastmath")
+        runs.append(run("code/mine.py").run[0])
+    assert runs == [1, 1, 3]
+    assert "quick-sums 1.1" in repr(conditions([harness.load("out")]))
+
+
 @needs("numba")
 def test_numbas_cache_outlives_edits_and_serves_the_users_own_import():
     top = "import numba, helper\n@numba.njit(cache=True)\ndef total(x): return x + helper.part()"
@@ -77,6 +91,15 @@ def test_numbas_cache_outlives_edits_and_serves_the_users_own_import():
         write({"helper.py": f"import numba\npart = numba.njit(lambda: {part})"})
         assert run("mine.py").value[0] == own + part
     assert python("-c", "import mine; print(mine.total(1.0))").stdout == "21.0\n"
+
+
+@needs("numba")
+def test_numbas_cache_does_not_keep_data_that_has_changed():
+    top = "import numba\nX = int(open('x.txt').read())\n@numba.njit(cache=True)\ndef x(): return X"
+    write({"mine.py": pricer_text("x()", top)})
+    for number in (1, 2):
+        write({"x.txt": str(number)})
+        assert run({"use": "mine.py", "depends_on": "x.txt"}).value[0] == number
 
 
 @needs("numba")
@@ -97,6 +120,23 @@ def test_joblib_and_spawned_pools_work_inside_a_plug_in():
     write({"code/mine.py": pricer_text(answer, top, pools), "code/helper.py": "X = 5"})
     frame = run("code/mine.py")
     assert (frame.value[0], frame.message[0]) == (15, "")
+
+
+@pytest.mark.heavy
+def test_a_pools_work_is_counted_and_its_processes_do_not_run_the_script_again():
+    top = """import concurrent.futures, functools, multiprocessing, time
+def burn(seconds):
+    end = time.process_time() + seconds
+    while time.process_time() < end: pass
+    return 7
+@functools.cache
+def pool():
+    return concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))"""
+    write({"mine.py": pricer_text("pool().submit(burn, 0.05).result()", top)})
+    start = "from mine import Mine\nwith open('starts', 'a') as file: file.write('x')"
+    results, logged = run_script(start)
+    assert (results.frame.value[0], logged, Path("starts").read_text()) == (7, "", "x")
+    assert results.frame.cpu_seconds[0] >= 0.05
 
 
 @needs("jax")
@@ -126,8 +166,23 @@ class Ready(Mine):
 def test_quantlibs_evaluation_date_is_missed_aloud():
     top = "import QuantLib as ql\nql.Settings.instance().evaluationDate = ql.Date(1, 1, 2020)"
     answer = "max(0, ql.Date(1, 1, 2021) - ql.Settings.instance().evaluationDate)"
-    _, logged = run_script(pricer_text(answer, top))
-    assert "a worker gives 0 where the caller gets 366" in logged
+    write({"named.py": pricer_text(answer, "import QuantLib as ql")})
+    ready = f"def set_up_worker(self): {top.splitlines()[1]}"
+    write({"ready.py": pricer_text(answer, "import QuantLib as ql", members=ready)})
+    results, logged = run_script(pricer_text(answer, top), "[Mine(), 'named.py', 'ready.py']")
+    assert results.frame.value.tolist() == [0, 0, 366]
+    for label in ("Mine", "named.py"):
+        assert f"{label}: a worker gives 0 where the caller gets 366" in logged
+    assert "ready.py" not in logged
+
+
+@pytest.mark.heavy
+def test_the_command_prices_only_in_workers():
+    note = "with open('callers', 'a') as file: print('harness.cli' in sys.modules, file=file)"
+    write({"mine.py": pricer_text("1", "import sys, psutil", note)})
+    write({"s.toml": study_text(["mine.py"])})
+    python("-m", "harness", "run", "s.toml", "--no-report", "--jobs", "1")
+    assert set(Path("callers").read_text().split()) == {"False"}
 
 
 @pytest.mark.heavy
