@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from pricers.core.contracts import Model, Option, settle
+from pricers.core.contracts import Model, Option, Quote, settle
 from pricers.core.payoff import Interval
 from pricers.grids.equation import Equation, solve_equation
 from pricers.grids.limits import scaled_steps
@@ -29,8 +29,8 @@ class ConvolutionQuadrature(StretchedScheme):
 
     The options give the finer of two nested grids, which together give order 3 or better; an odd
     count is rounded up. `extrapolate=False` returns that grid's own value. Early exercise lowers
-    the order in time to about 1 + α/2. The error estimate takes four nested grids in all, which
-    `estimate_error=False` saves.
+    the order in time to little over 1. The error estimate takes four nested grids in all, which
+    `estimate_error=False` saves. For them, `price` rounds the counts up to multiples of 8.
     """
 
     space_steps: int = 640
@@ -48,14 +48,24 @@ class ConvolutionQuadrature(StretchedScheme):
         )
 
     def at_budget(self, budget: float) -> Self:
-        """Counts are multiples of 8, at which the value and its error estimate share two grids."""
-        space_steps = scaled_steps(self.space_steps, budget, 32)
-        time_steps = scaled_steps(self.time_steps, budget, 8)
-        return replace(
-            self,
-            space_steps=8 * math.ceil(space_steps / 8),
-            time_steps=8 * math.ceil(time_steps / 8),
+        return self._in_eighths(
+            scaled_steps(self.space_steps, budget, 1), scaled_steps(self.time_steps, budget, 1)
         )
+
+    def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
+        self.check_limits()
+        rounded = self._in_eighths(self.space_steps, self.time_steps)
+        return StretchedScheme.price(rounded if self.estimate_error else self, model, option)
+
+    def _in_eighths(self, space_steps: int, time_steps: int) -> Self:
+        """At multiples of 8, the value and its error estimate share two grids."""
+        cells, steps = (
+            8 * max(_FEWEST_CELLS, math.ceil(space_steps / 8)),
+            8 * math.ceil(time_steps / 8),
+        )
+        if (cells, steps) == (self.space_steps, self.time_steps):
+            return self
+        return replace(self, space_steps=cells, time_steps=steps)
 
     def mesh(self, model: Model, option: Option, span: Interval | None) -> SpaceMesh:
         """One price has a piece between spot and strike, which gets just its share of cells."""
