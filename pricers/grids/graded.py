@@ -5,7 +5,9 @@ Both replace u by an interpolant and integrate the kernel k of Dψ against it ex
 
     Σ_(j ≤ n) w_j·Δu_j = L(σ·u_n + (1−σ)·u_(n−1)).
 
-To try a scheme of your own, copy this file and write another rule for σ and the weights w.
+To try a scheme of your own, copy this file, which works as a plug-in, and write another rule for σ
+and the weights w. `solve_on` is the whole method on one grid. The base class is a `GridPricer` that
+calls it for `solve`, for prices, curves and Greeks, and on coarser grids for their errors.
 """
 
 from collections.abc import Callable

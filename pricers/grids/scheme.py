@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +42,13 @@ class Scheme(GridPricer, Generic[Mesh]):
     space_steps: int
     time_steps: int
     estimate_error: bool
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """A subclass with a `solve` of its own is a plain `GridPricer`, which calls it."""
+        super().__init_subclass__(**keywords)
+        if "solve" in vars(cls):
+            for name in {"price", "price_curve", "curve_between", "covers"} - vars(cls).keys():
+                setattr(cls, name, getattr(GridPricer, name))
 
     @abstractmethod
     def check_limits(self) -> None:
