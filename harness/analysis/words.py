@@ -41,9 +41,14 @@ def tolerance(value: float) -> str:
     return scientific(value) if float(scientific(value)) == value else number(value)
 
 
+def unit_of_time(seconds: float) -> tuple[str, float]:
+    """The name and size of the largest unit that fits."""
+    return next((pair for pair in _UNITS if seconds >= pair[1]), _UNITS[-1])
+
+
 def duration(seconds: float, digits: int = 2) -> str:
     seconds = float(f"{seconds:.{digits}g}")
-    unit, size = next((pair for pair in _UNITS if seconds >= pair[1]), _UNITS[-1])
+    unit, size = unit_of_time(seconds)
     return f"{seconds / size:,g} {unit}"
 
 

@@ -34,11 +34,15 @@ def test_numbers_have_even_precision_and_align_on_the_point():
         r"1.0${\times}10^{-3}$",
         r"$-$3.2${\times}10^{-4}$",
     ]
-    assert cells([0.00101, 0.0123, 0.12], words.duration) == [
-        "1.0 ms",
-        r"12\phantom{.0} ms",
-        r"120\phantom{.0} ms",
-    ]
+
+
+def test_times_share_one_unit_which_the_heading_names():
+    times = [0.000874, 0.00101, 0.0123, 1.234]
+    aligned = ["0.87", r"1.0\phantom{0}", r"12\phantom{.00}", r"1,200\phantom{.00}"]
+    assert cells(times, words.duration) == aligned
+    assert "X (ms)" in latex(
+        Table.of("t", "", "", {"x": times}, [Column("x", "X", words.duration)])
+    )
 
 
 def test_a_digit_that_is_added_for_evenness_is_the_true_one():

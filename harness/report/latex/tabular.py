@@ -6,6 +6,7 @@ from itertools import accumulate
 from harness.report.document import Table, spans
 from harness.report.latex.layout import Panel, Size, Strip, fit
 from harness.report.latex.text import DEFINITIONS, Box, box, paragraph
+from harness.report.latex.units import in_one_unit
 
 MOST_ROWS = 1000
 _RULES = 2  # lines that a tabular's rules and the space after it take
@@ -13,6 +14,7 @@ _RULES = 2  # lines that a tabular's rules and the space after it take
 
 def latex(table: Table) -> str:
     """The caption is a comment at the top, for the author to place."""
+    table = in_one_unit(table)
     size, panels = fit([Strip.of(table, column, MOST_ROWS) for column in table.columns])
     parts = [part for panel in panels for part in _tabulars(panel, size)]
     heights = accumulate(part.lines for part in parts)
