@@ -1,6 +1,6 @@
 """Numbers, times and cases as people read them, on a page or in a terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,8 @@ SYMBOLS = {
     "beta": "β",
 }
 _LONGEST_PLACE = 90  # characters; a longer list of problems is summed up
+_USUAL = ("", "European", "no barrier")
+_BARRIERS = ("barrier", "upper_barrier")
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
 
 
@@ -91,8 +93,23 @@ def setting(field: str, value: Any) -> str:
     if pd.isna(value):
         return "no barrier" if field == "barrier_type" else ""
     if isinstance(value, str):
-        return value.replace("_", " ")
+        return value.capitalize() if field == "exercise" else value.replace("_", " ")
     return f"{SYMBOLS.get(field, field.replace('_', ' '))} = {number(value)}"
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    """`α = 0.7, American put, barriers at 70 and 150, double-out`, from fields by name.
+
+    What goes without saying is left out, unless it is all there is to say.
+    """
+    said = {field: setting(field, value) for field, value in values.items()}
+    usual = {field: said.pop(field) for field in values if said[field] in _USUAL}
+    if said.get("barrier") and said.get("upper_barrier"):
+        said["barrier"] = "barriers at " + joined(number(values[field]) for field in _BARRIERS)
+        del said["upper_barrier"]
+    if "kind" in said and "exercise" in said:
+        said["kind"] = f"{said.pop('exercise')} {said['kind']}"
+    return ", ".join(said.values() or filter(None, usual.values()))
 
 
 def _span(field: str, values: pd.Series) -> str:
@@ -122,15 +139,14 @@ class Problems:
     def settings(self, case: int, beta: float, quantity: str) -> str:
         """What sets this problem apart from the others; empty if it is the only one."""
         row = self.table.loc[case, beta, quantity]
-        return ", ".join(filter(None, (setting(field, row[field]) for field in self.varying)))
+        return settings(row[self.varying].to_dict())
 
     def name(self, case: int, beta: float, quantity: str) -> str:
         return ": ".join(filter(None, (f"Case {case}", self.settings(case, beta, quantity))))
 
     def shared(self) -> str:
         row = self.table.iloc[0]
-        fixed = [f for f in CASE_FIELDS if f not in self.varying and row[f] != "european"]
-        return ", ".join(setting(field, row[field]) for field in fixed if pd.notna(row[field]))
+        return settings({f: row[f] for f in CASE_FIELDS if f not in self.varying})
 
     def where(self, rows: pd.DataFrame) -> str:
         """The problems that these rows belong to: exactly if that is short, or else loosely."""
@@ -169,7 +185,9 @@ class Problems:
             part = f"at budget {listing(map(budget, budgets))}"
         else:
             part = f"{len(rows):,} times in {len(there):,}"
-        return part if len(self) == 1 else f"{place.replace('everywhere', 'every problem')}, {part}"
+        return (
+            part if len(self) == 1 else f"{place.replace('everywhere', 'every problem')} ({part})"
+        )
 
     def _loosely(self, chosen: pd.DataFrame) -> str:
         """How many problems, and the range of the field that narrows them down most."""
@@ -189,4 +207,8 @@ class Problems:
         if len(fields) == 1 and fields[0] in SYMBOLS:
             values = self.table.drop_duplicates("case").set_index("case")[fields[0]][numbers]
             return f"{SYMBOLS[fields[0]]} = {listing(map(number, values), 24)}"
+        rows = self.table.drop_duplicates("case").set_index("case").loc[numbers[:3], fields]
+        spelled = " or ".join(map(settings, rows.to_dict("records")))
+        if len(numbers) <= 2 and 0 < len(spelled) <= _LONGEST_PLACE // 2:
+            return spelled
         return f"case{'s' * (len(numbers) > 1)} {listing(numbers, 24)}"

@@ -73,8 +73,7 @@ def described(data: Dataset, problem: Problem, problems: Problems) -> str:
     row = problems.table.loc[problem]
     fields = [f for f in problems.varying if not (f == "spot" and data.plan.spots_key)]
     fields += ["quantity"] * (row.quantity != "price") + ["alpha"]
-    shown = (f for f in dict.fromkeys(fields) if pd.notna(row[f]) and row[f] != "european")
-    return ", ".join(words.setting(field, row[field]) for field in shown)
+    return words.settings({field: row[field] for field in fields})
 
 
 def every_order(rows: pd.DataFrame) -> Table:
@@ -179,9 +178,8 @@ def _setting(panel: Panel, data: Dataset, problems: Problems) -> Iterator[str]:
     """The rest of what a paper must state: the case, the norm and the options held fixed."""
     plan, row = data.plan, problems.table.loc[panel.problem]
     titled = (*problems.varying, "alpha", "spot")
-    shared = [field for field in CASE_FIELDS if field not in titled and pd.notna(row[field])]
-    if settings := [words.setting(f, row[f]) for f in shared if row[f] != "european"]:
-        yield f"Throughout: {', '.join(settings)}."
+    if shared := words.settings({f: row[f] for f in CASE_FIELDS if f not in titled}):
+        yield f"Throughout: {shared}."
     if plan.spot_range:
         spots = "over {} ≤ Z₀ ≤ {}".format(*map(words.number, plan.spot_range))
     else:

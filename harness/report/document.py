@@ -78,10 +78,7 @@ class Table:
         parameters = cases.set_index("case")[fields]
         columns = list(map(field_column, fields))
         if len(fields) > _MOST_PARAMETER_COLUMNS:
-            names = [
-                ", ".join(filter(None, map(words.setting, fields, values)))
-                for values in parameters.itertuples(index=False)
-            ]
+            names = list(map(words.settings, parameters.to_dict("records")))
             parameters, columns = parameters.assign(where=names), [Column("where", "Case")]
         printed = self.printed.assign(
             **{column.key: self.printed.case.map(parameters[column.key]) for column in columns}

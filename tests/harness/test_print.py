@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from heavy import needs
-from support import made_up, off_by
+from support import MODEL, made_up, off_by
 
 import harness
 from harness.analysis import words
 from harness.report.document import Column, Table
 from harness.report.latex.tabular import latex
 from harness.report.markdown import markdown
+from pricers import Option
 
 GREEK = "".join(c for c in map(chr, range(0x391, 0x3CA)) if "LETTER" in unicodedata.name(c, ""))
 SYMBOLS = 'ϑϕϵµΩ∆ ≤≥≠≈∞√∂∇±×÷·→←⇒° ²³⁻¹₀₂ ½ †‡§ €£$%&#_{}[]~^\\`<>|"“”‘’–—… éüñçåøłßőšğ ™ 漢字 ж 🙂'
@@ -65,6 +66,22 @@ def test_readers_see_parameters_and_groups_while_programs_keep_the_columns():
     assert table.text() == [("0.7", "0.1†"), ("0.5", "failed")]
     assert "| α | fd: Error |" in markdown(table)
     assert r"\multicolumn{1}{c@{}}{fd} \\" in latex(table)
+
+
+def test_a_contract_is_named_as_people_say_it():
+    options = [
+        Option("put", 100, 1),
+        Option("put", 100, 1, exercise="american"),
+        Option("digital_call", 100, 1, 70, "double-out", upper_barrier=150),
+    ]
+    cases = pd.DataFrame(MODEL | vars(option) for option in options)
+    problems = words.Problems(cases.assign(dividend=0, case=[1, 2, 3]), [1])
+    assert [problems.settings(case, 1, "price") for case in (1, 2, 3)] == [
+        "put",
+        "American put",
+        "digital call, barriers at 70 and 150, double-out",
+    ]
+    assert problems.where(problems.table.iloc[[1]]) == "American put"
 
 
 def test_a_figure_is_a_column_wide_names_its_error_and_embeds_true_type(tmp_path):

@@ -156,7 +156,7 @@ def test_one_failure_in_four_budgets_is_not_everywhere():
         made_up(outcome, "ab", alphas, LADDER).tables()["trouble"]["where"].tolist()
         for alphas in ([0.5], [0.5, 0.9])
     ]
-    assert places == [["at budget 4", "everywhere"], ["every problem, at budget 4", "everywhere"]]
+    assert places == [["at budget 4", "everywhere"], ["every problem (at budget 4)", "everywhere"]]
 
 
 def test_a_time_that_holds_other_work_says_so():
