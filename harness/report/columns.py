@@ -21,9 +21,11 @@ MEMORY = Column("peak_bytes", "Memory", _size)
 WHOLE = "{:,.0f}".format
 
 
-def interval(low: str, high: str, show: Callable[[Any], str] | None) -> list[Column]:
-    """The ends of the 95% interval of the column before them."""
-    return [Column(low, "from", show, "95%"), Column(high, "to", show, "95%")]
+def interval(
+    low: str, high: str, show: Callable[[Any], str] | None, heading: str = "95%"
+) -> list[Column]:
+    """The ends of a 95% interval. Unless the heading says, it is that of the column before."""
+    return [Column(low, "from", show, heading), Column(high, "to", show, heading)]
 
 
 def problem_columns(plan: Plan) -> list[Column]:

@@ -82,7 +82,7 @@ def _draw(title: str, error: str, points: pd.DataFrame, norms: tuple[LogNorm, Lo
     errors, times = figure.subplots(2)
     _paint(errors, squares.known.median().unstack(), lost, norms[0], words.scientific)
     _paint(times, squares.seconds.median().unstack(), lost, norms[1], words.duration)
-    errors.set_title(wrapped(error + merged, 40))
+    errors.set_title(wrapped(error + merged, 44))
     times.set_title("Time" + merged)
     return figure
 

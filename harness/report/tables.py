@@ -18,6 +18,7 @@ from harness.storage.cells import NOISY_CPU_SHARE, NOISY_SPREAD
 from harness.storage.plan import Plan
 from harness.study.fields import CASE_FIELDS, DEFAULTS, OPTION_FIELDS
 
+_MOST_UNFOLDED_ROWS = 12
 _RATE = "{:z.2f}".format
 _MOST_KINDS_OF_TROUBLE = 300  # past these, a row gives its first case and no fuller description
 
@@ -113,7 +114,8 @@ def memory(results: Dataset) -> Table:
     columns = [PRICER, Column("budget", "Budget", words.budget), MEMORY]
     caption = "The most that one call held at once, on any problem. That call was not timed."
     rows = summed_up(results.cells, results.plan, peaks).dropna()
-    return _by_quantity("memory", "Peak memory", caption, rows, columns, results.plan)
+    table = _by_quantity("memory", "Peak memory", caption, rows, columns, results.plan)
+    return replace(table, folded=len(rows) > _MOST_UNFOLDED_ROWS)
 
 
 def trouble(results: Dataset) -> Table:
@@ -165,25 +167,20 @@ def points(results: Dataset) -> Table:
     """Readers see only the columns that hold something: a deterministic error has no interval."""
     random, show = bool(results.points.stochastic.any()), words.scientific
     case, beta, quantity = problem_columns(results.plan)
-    lone = [
-        PRICER,
-        case,
-        beta,
-        Column("budget", "Budget", words.budget),
-        Column("status", "Status"),
-    ]
+    budget = Column("budget", "Budget", words.budget)
+    status = Column("status", "Status", hidden=bool(results.points.ok.all()))
     time, error = Column("seconds", "Time", words.duration), Column("error", "Error", show)
-    times = interval("seconds_low", "seconds_high", words.duration)
+    times = interval("seconds_low", "seconds_high", words.duration, "Time, 95%")
     scatter = [
-        *interval("low", "high", show),
+        *interval("low", "high", show, "Error, 95%"),
         Column("bias", "Bias", show),
         Column("noise", "Noise", show),
     ]
     caption = "A time's interval covers the machine's noise and drift."
     caption += " A random pricer's error is its RMSE over repeats." * random
-    columns = [*lone, time, error, *scatter, quantity, *times]
+    columns = [PRICER, case, beta, budget, status, time, error, *scatter, quantity, *times]
     table = Table.of("points", "Every point", caption, results.points, columns, folded=True)
-    shown = [*lone[:3], quantity, *lone[3:], time, *times, error, *scatter * random]
+    shown = [PRICER, case, beta, quantity, budget, status, time, error, *times, *scatter * random]
     return table.printed_as(table.frame, shown).with_parameters(results.cases)
 
 
