@@ -78,6 +78,7 @@ FLAWS = {
         lambda m, o: max(european(m, o), (m.spot - o.strike) * (1 if o.kind == "call" else -1))
     ),
     "below European": if_american(lambda m, o: 0.9 * exact(m, o)),
+    "slightly dear": if_american(lambda m, o: 1.012 * exact(m, o)),
     "dear calls": if_american(lambda m, o: exact(m, o) * (1 + 0.05 * (o.kind == "call"))),
     "American days": if_american(lambda m, o: FLAWS["days"](m, o)),
     "one barrier": lambda m, o: exact(m, replace(o, upper_barrier=o.upper_barrier and 1e4)),
@@ -135,6 +136,32 @@ class Noisy(Pricer):
         gain = (ends - option.strike) * (1 if option.kind.endswith("call") else -1)
         payoff = gain > 0 if option.kind.startswith("digital") else gain.clip(0)
         return Quote(np.mean(np.exp(-model.rate * tau) * payoff))
+
+
+@dataclass(frozen=True)
+class AveragedTree(Pricer):
+    """A small classical tree with early exercise, averaged over a few draws of the clock."""
+
+    lowest_alpha: float = 0.0
+    samples: int = 400
+    stochastic, covers = True, ("american",)
+
+    def supports(self, model, option):
+        return option.exercise == "american" and model.alpha >= self.lowest_alpha
+
+    def price(self, model, option, rng=None):
+        steps, sign = 40, 1 if option.kind == "call" else -1
+        tau = sample_clock(model.alpha, model.lam, option.maturity, self.samples, rng)
+        dt = tau[:, None] / steps + 1e-14
+        up = np.exp(model.sigma * np.sqrt(dt))
+        p = (np.exp((model.rate - model.dividend) * dt) - 1 / up) / (up - 1 / up)
+        spots = model.spot * up ** np.arange(-steps, steps + 1, 2)
+        values = (sign * (spots - option.strike)).clip(0)
+        for _ in range(steps):
+            spots = spots[:, :-1] * up
+            held = np.exp(-model.rate * dt) * (p * values[:, 1:] + (1 - p) * values[:, :-1])
+            values = np.maximum(held, sign * (spots - option.strike))
+        return Quote(values.mean())
 
 
 class Jagged(Pricer):

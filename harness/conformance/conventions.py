@@ -5,7 +5,7 @@ close to a rival, and never for an error or a refusal alone.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,14 +13,13 @@ from harness.conformance import subject as worker
 from harness.conformance import variants
 from harness.conformance.cases import true_price
 from harness.conformance.judging import NOISE
-from harness.conformance.rivals import LONG, RIVALS, SHORT, Rival
+from harness.conformance.rivals import LEEWAY, LONG, RIVALS, SHORT, Rival
 from harness.conformance.subject import Failed, Subject, Unanswered
 from harness.study.fields import Case
 from pricers import Curve, call_minus_put
 from pricers.core.edges import scale_of
 
 _CLOSE = 0.3  # of the gap between two models
-_WIDEST_TOLERANCE = 0.01  # a looser one does not excuse another model
 _FAR_BOUNDARY = (
     "a far boundary discounts by calendar time, K e^(-rT), but interest accrues on the clock S(T)"
 )
@@ -28,13 +27,14 @@ _FAR_BOUNDARY = (
 
 @dataclass(frozen=True)
 class _Sighting:
-    """A price beside the true one and a rival's. `slack` is the error that would prove nothing."""
+    """A price beside the true one and a rival's."""
 
     case: Case
     got: float
     true: float
     rival: float
-    slack: float
+    slack: float = 0  # an error that would prove nothing
+    leeway: float = 0  # a miss that would not rule the rival out
 
     @property
     def error(self) -> float:
@@ -51,6 +51,10 @@ class _Sighting:
     @property
     def close(self) -> bool:
         return self.miss < _CLOSE * abs(self.gap)
+
+    @property
+    def possible(self) -> bool:
+        return self.miss <= _CLOSE * abs(self.gap) + self.leeway
 
     def failure(self, mistake: str, what: str = "price") -> Failed:
         return Failed(self.case, f"{mistake}: {what} is {self.got:.8g}, expected {self.true:.8g}")
@@ -72,29 +76,28 @@ def conventions(pricer: Subject) -> Iterator[Case]:
 def _sightings(pricer: Subject, rival: Rival) -> list[_Sighting]:
     # No rival but the last is defined for American options.
     tried = (c for c in pricer.adapted(rival.cases) if c[1].exercise == rival.cases[0][1].exercise)
-    return [s for case in tried for s in _sighting(pricer, case, rival.price(*case))]
+    return [s for case in tried for s in _sighting(pricer, case, rival.price(*case), rival.leeway)]
 
 
-def _sighting(pricer: Subject, case: Case, rival: float) -> Iterator[_Sighting]:
+def _sighting(
+    pricer: Subject, case: Case, rival: float, leeway: float = LEEWAY
+) -> Iterator[_Sighting]:
+    """A tolerance looser than `leeway` does not excuse another model."""
     with suppress(Unanswered):
         got, (true, _) = pricer.read(case), true_price(case)
-        slack = min(pricer.tolerance, _WIDEST_TOLERANCE) * scale_of(true, *case)
-        yield _Sighting(case, got.value, true, rival, slack + NOISE * got.noise)
+        scale, noise = scale_of(true, *case), NOISE * got.noise
+        slack = min(pricer.tolerance, leeway) * scale + noise
+        yield _Sighting(case, got.value, true, rival, slack, leeway * scale + noise)
 
 
-def _suspicious(sightings: Iterable[_Sighting]) -> bool:
+def _suspicious(sightings: list[_Sighting]) -> bool:
     """Whether noise may be all that hides a rival."""
-    return all(s.miss <= s.slack for s in sightings) and any(s.close for s in sightings)
+    return all(s.possible for s in sightings) and any(s.miss < abs(s.gap) / 2 for s in sightings)
 
 
 def _fits(sightings: list[_Sighting]) -> bool:
     """Whether every price may be the rival's, and one of them cannot be the true one."""
-
-    def possible(s: _Sighting) -> bool:
-        own_error = max(s.slack, _WIDEST_TOLERANCE * scale_of(s.true, *s.case))
-        return s.miss <= _CLOSE * abs(s.gap) + own_error
-
-    return all(map(possible, sightings)) and any(
+    return all(s.possible for s in sightings) and any(
         s.close and abs(s.error) > s.slack for s in sightings
     )
 
@@ -109,8 +112,8 @@ def _grid_ends(pricer: Subject) -> None:
                 spot = max(float(nodes.spots[end]), 1e-9)
                 there = replace(case[0], spot=spot), case[1]
                 true, got = true_price(there)[0], float(nodes.values[end])
-                seen = _Sighting(there, got, true, true + _calendar_gap(there), slack=0)
-                if seen.close and abs(seen.gap) > _WIDEST_TOLERANCE * case[1].strike:
+                seen = _Sighting(there, got, true, true + _calendar_gap(there))
+                if seen.close and abs(seen.gap) > LEEWAY * case[1].strike:
                     raise seen.failure(_FAR_BOUNDARY, "the grid's last node")
 
 

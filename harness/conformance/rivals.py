@@ -11,6 +11,7 @@ from harness.conformance.cases import MODELS, true_price
 from harness.study.fields import Case
 from pricers import Model, Option
 
+LEEWAY = 0.01  # the relative error of its own that a pricer may have and still be recognised
 _BASE = Model(spot=100, rate=0.15, sigma=0.25, alpha=0.5, lam=0.01)
 # With so little tempering, the clock falls far behind T in the first and runs ahead in the second.
 LONG = _BASE, Option("put", 140, 4)
@@ -21,9 +22,17 @@ _EUROPEAN = (
     (replace(_BASE, alpha=0.7), Option("call", 80, 4)),
     (MODELS[1], Option("put", 120, 1)),
 )
+# Seeing the clock's future is never worth much over 1.5%. In the money, a tree's bias and a
+# sample's noise are small beside that. At a low rate it is worth little, so other faults show.
 _AMERICAN = tuple(
-    (replace(_BASE, rate=rate, lam=lam), Option("put", strike, 1, exercise="american"))
-    for rate, lam, strike in ((0.15, 0, 100), (0.1, 1, 100), (0.005, 0, 110))
+    (Model(100, rate, 0.3, alpha, 0.01, dividend), Option(kind, strike, 1, exercise="american"))
+    for kind, strike, alpha, rate, dividend in (
+        ("put", 115, 0.3, 0.05, 0),
+        ("put", 115, 0.3, 0.002, 0),
+        ("call", 87, 0.5, 0, 0.05),
+        ("put", 115, 0.7, 0.05, 0),
+        ("put", 115, 0.7, 0.002, 0),
+    )
 )
 _SCORES = 16  # Gauss-Hermite points in the clock's normal score
 
@@ -33,6 +42,7 @@ class Rival:
     mistake: str
     price: Callable[[Model, Option], float]
     cases: tuple[Case, ...] = _EUROPEAN
+    leeway: float = LEEWAY
 
 
 def _price(model: Model, option: Option) -> float:
@@ -97,5 +107,6 @@ RIVALS = (
         "the clock's future",
         _clock_average,
         _AMERICAN,
+        leeway=0.004,
     ),
 )

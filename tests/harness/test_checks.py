@@ -3,7 +3,7 @@
 from contextlib import nullcontext
 
 import pytest
-from flawed import L1, SCOPES, Flawed, FlawedCurves, Hidden, Jagged, Noisy
+from flawed import L1, SCOPES, AveragedTree, Flawed, FlawedCurves, Hidden, Jagged, Noisy
 from plugins import Planted
 
 from harness.conformance import suite
@@ -113,6 +113,12 @@ def test_another_convention_is_named(flaw, scope, words):
     assert status == "fail" and words in detail
 
 
+@pytest.mark.parametrize("pricer", [AveragedTree(), AveragedTree(0.6, 2000)], ids=repr)
+def test_the_clock_average_is_named_through_a_trees_bias_and_noise(pricer):
+    status, detail = verdict(pricer, CONVENTIONS)
+    assert status == "fail" and "averages a classical American price" in detail
+
+
 @pytest.mark.parametrize("pricer", [L1(3, True), L1(0.8, True), Hidden(1.3, True)])
 def test_a_far_boundary_on_calendar_time_is_named(pricer):
     status, detail = verdict(pricer, CONVENTIONS)
@@ -127,7 +133,8 @@ def test_a_far_boundary_on_calendar_time_is_named(pricer):
             for f in ("bias", "high rate", "low rate")
             for s in ("all", "a paper's")
         ),
-        *(restricted("bias", "American"), L1(0.8), Hidden(0.8), Hidden(1.3)),
+        *(restricted(flaw, "American") for flaw in ("bias", "slightly dear")),
+        *(L1(0.8), Hidden(0.8), Hidden(1.3)),
     ],
     ids=repr,
 )
