@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.linalg import solve_banded
@@ -162,6 +163,21 @@ class AveragedTree(Pricer):
             held = np.exp(-model.rate * dt) * (p * values[:, 1:] + (1 - p) * values[:, :-1])
             values = np.maximum(held, sign * (spots - option.strike))
         return Quote(values.mean())
+
+
+@dataclass(frozen=True)
+class Memoised(Pricer):
+    """Its cache would hide that a `careless` one draws from NumPy's global generator."""
+
+    careless: bool = False
+
+    def price(self, model, option, rng=None):
+        return Quote(remembered(model, option, self.careless))
+
+
+@cache
+def remembered(model, option, careless):
+    return exact(model, option) * (1 + (careless and 1e-6 * np.random.rand()))  # noqa: NPY002
 
 
 class Jagged(Pricer):

@@ -17,6 +17,7 @@ from pricers import Option, call_minus_put, expected_discount
 from pricers.core.edges import scale_of
 
 _ROUNDING = 1e-13
+_ACROSS_PROCESSES = 1e-10  # a library may sum in another order there
 _BUDGETS = (0.25, 4)
 
 
@@ -137,19 +138,26 @@ def honesty(pricer: Subject) -> Iterator[Case]:
 
 
 def same_seed(pricer: Subject) -> Iterator[Case]:
-    for case in some(pricer, 3):
+    for n, case in enumerate(some(pricer, 3)):
         first, other, again = pricer.ask(worker.repeated, case)
         if again != first:
             raise Failed(case, f"one seed gave {again!r} the second time, expected {first!r}")
         if other != first and not pricer.stochastic:
             advice = "set stochastic = True"
             raise Failed(case, f"another seed gave {other!r}, expected {first!r}; {advice}")
+        if (
+            n == 0
+        ):  # one is enough to see past a cache, and leaves the rest fresh for the next check
+            afresh = pricer.ask_elsewhere(worker.quote, case, seed=1).value
+            if not math.isclose(afresh, first, rel_tol=_ACROSS_PROCESSES):
+                where = "in another process"
+                raise Failed(case, f"one seed gave {afresh!r} {where}, expected {first!r}")
         yield case
 
 
 def global_random_state(pricer: Subject) -> Iterator[Case]:
     for case in some(pricer, 3):
-        if used := pricer.ask(worker.global_generators_used, case):
+        if used := pricer.ask_elsewhere(worker.global_generators_used, case):
             raise Failed(case, f"it changed the state of {' and '.join(used)}, expected only rng")
         yield case
 

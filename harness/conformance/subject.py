@@ -96,6 +96,13 @@ class Subject:
             raise Unanswered(rescale(*case, task.beta), f"{answer.status}{budget}{curve}: {answer}")
         return answer
 
+    def ask_elsewhere(
+        self, function: Callable[[Pricer, Task], Any], case: Case, **changes: Any
+    ) -> Any:
+        """The same from a second worker, where no cache holds the first one's answers."""
+        with self._pool.lend():
+            return self.ask(function, case, **changes)
+
     def supported(self, cases: Iterable[Case], **changes: Any) -> Iterator[Case]:
         return (case for case in cases if self.ask(_supports, case, **changes))
 

@@ -1,3 +1,4 @@
+import flawed
 import pytest
 from known import BUILT_IN, reference_rows
 from support import PLUGINS, plugin
@@ -7,14 +8,23 @@ from harness.cli import main
 from harness.conformance.cases import CORNERS, DOUBLE_BARRIERS, MODELS, contracts, true_price
 from pricers.core.contracts import BARRIER_TYPES, KINDS
 
+FLAWED = flawed.__file__
+QUICKER = {
+    "mc": {"samples": 2000},
+    "crr": {"samples": 2000},
+    "lsm": {"samples": 2000, "clock_steps": 24},
+}
+
 
 def with_status(conformance, status):
     return {finding.name for finding in conformance.findings if finding.status == status}
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.heavy] * (n in QUICKER)) for n in BUILT_IN]
+)
 def test_every_built_in_pricer_passes(name):
-    conformance = check({"use": name} | ({"samples": 2000} if name in ("mc", "crr") else {}))
+    conformance = check({"use": name} | QUICKER.get(name, {}))
     assert conformance
     assert with_status(conformance, "skip") <= {"error falls with budget"}
 
@@ -23,6 +33,21 @@ def test_the_reference_checks_meet_every_kind_and_barrier_type():
     options = [option for _, option in (*contracts(MODELS), *CORNERS, *DOUBLE_BARRIERS)]
     assert {option.kind for option in options} == set(KINDS)
     assert {option.barrier_type for option in options} == {None, *BARRIER_TYPES}
+
+
+def test_a_cache_neither_fails_a_sound_pricer_nor_hides_a_fault():
+    assert check(f"{FLAWED}:Memoised")
+    careless = check({"use": f"{FLAWED}:Memoised", "careless": True})
+    assert with_status(careless, "fail") == {
+        *("same value from the same seed", "no global random state")
+    }
+
+
+def test_a_contract_that_a_pricer_does_not_cover_is_never_handed_to_it():
+    """`Flawed` says that it supports everything, and raises on a contract it does not cover."""
+    conformance = check(f"{FLAWED}:Flawed")
+    assert conformance
+    assert not [f for f in conformance.findings if "American" in f.name or "double" in f.name]
 
 
 def test_the_command_prints_the_input_and_the_expected_value(capsys):
