@@ -10,7 +10,8 @@ from pricers.core.classical import black_scholes
 from pricers.core.contracts import Model, Option, Quote, settle
 from pricers.core.interface import Pricer
 from pricers.core.payoff import Payoff, breached
-from pricers.sampling.averaging import FEW_DRAWS, RANDOM_SAMPLERS, average_over_clock
+from pricers.sampling.averaging import RANDOM_SAMPLERS, average_over_clock
+from pricers.sampling.draws import FEW_DRAWS
 from simulation.batches import Floats
 from simulation.checks import choice, whole
 
