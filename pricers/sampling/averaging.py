@@ -1,15 +1,16 @@
 """A price in this model as the average of a classical price over the clock S(T)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pricers.core.classical import black_scholes
-from pricers.core.contracts import Model, Option, Quote, require_covered
+from pricers.core.contracts import Model, Option, Quote, require_covered, settle
 from pricers.core.edges import guarded
-from pricers.sampling.draws import sample_mean, stepping_mean
-from pricers.sampling.sobol import sobol_mean
+from pricers.sampling.draws import Averages, Rows, random_averages
+from pricers.sampling.sobol import sobol_averages
 from simulation import exact
 from simulation.batches import Floats
 from simulation.checks import choice, whole
@@ -31,56 +32,84 @@ def average_over_clock(
     samples: int = 4096,
     sampler: str = "exact",
     clock_steps: int = 50,
+    covers: Collection[str] = (),
 ) -> Quote:
     """Turn a classical pricer into one for this model: E classical(S(T)), with its standard error.
 
     `classical(model, option, maturities)` returns one classical price for each entry of the array
     `maturities`. It is called a chunk at a time, and never with a barrier already touched.
     `sampler` is `exact` (independent draws), `sobol` (scrambled Sobol points, which converge much
-    faster) or `stepping` (the paper's, in steps of T/`clock_steps`).
+    faster) or `stepping` (the paper's, in steps of T/`clock_steps`). Unless `classical` is
+    `black_scholes`, it is handed a double barrier only if `covers` names `double-barrier`.
     """
-    why = "an average over the clock would let the holder see the clock's future"
-    require_covered(option, ("double-barrier",), "averaging over the clock", why)
+    require_european(option, "average_over_clock")
     if classical is not black_scholes:
-        require_covered(option, (), "the classical pricer")
-    samples, clock_steps = whole("samples", samples, 2), whole("clock_steps", clock_steps, 1)
-    choice("sampler", sampler, (*RANDOM_SAMPLERS, "sobol"))
-    generator = np.random.default_rng(rng)
+        require_covered(option, covers, "the classical pricer in average_over_clock")
+    sampling, generator = Sampling(samples, sampler, clock_steps), np.random.default_rng(rng)
 
     def method(model: Model, option: Option) -> Quote:
-        def prices(tau: Floats) -> Floats:
-            values = np.asarray(classical(model, option, tau), dtype=float)
-            if values.shape != tau.shape:
-                raise ValueError(
-                    f"the classical pricer must return one price per maturity: it was given "
-                    f"{tau.size} and returned shape {values.shape}"
-                )
-            if np.isnan(values).any():
-                bad = tau[np.isnan(values)][0]
-                raise ValueError(
-                    f"the classical pricer overflowed or returned NaN at maturity {bad:g}"
-                )
-            return values
+        def rows(tau: Floats) -> list[Floats]:
+            return [one_for_each(classical(model, option, tau), tau)]
 
-        _check_work(model, option, samples, sampler, clock_steps)
-        if sampler == "sobol" and model.alpha < 1:
-            return sobol_mean(prices, model, option, samples, generator)
-        if sampler == "stepping" and model.alpha < 1:
-            return stepping_mean(prices, model, option, samples, clock_steps, generator)
-        law = model.alpha, model.lam, option.maturity
-        return sample_mean(
-            lambda n: prices(exact.sample_clock(*law, n, generator)), samples, model, option
-        )
+        return sampling.averages(rows, [model], option, generator).quotes[0]
 
     return guarded(method, model, option)
 
 
-def _check_work(model: Model, option: Option, samples: int, sampler: str, steps: int) -> None:
-    alpha, maturity = model.alpha, option.maturity
-    tilt, work = model.lam * maturity, float(samples)
-    try:
-        if sampler == "stepping" and alpha < 1:
-            check_walk(alpha, model.lam, maturity, maturity / steps, samples)
+def require_european(option: Option, who: str) -> None:
+    why = "an average over the clock would let the holder see the clock's future"
+    require_covered(option, ("double-barrier",), who, why)
+
+
+def one_for_each(returned: ArrayLike, tau: Floats) -> Floats:
+    """What a classical pricer returned at the maturities `tau`, checked."""
+    values = np.asarray(returned, dtype=float)
+    if values.shape != tau.shape:
+        raise ValueError(
+            f"the classical pricer must return one price per maturity: it was given "
+            f"{tau.size} and returned shape {values.shape}"
+        )
+    if np.isnan(values).any():
+        bad = tau[np.isnan(values)][0]
+        raise ValueError(f"the classical pricer overflowed or returned NaN at maturity {bad:g}")
+    return values
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the clock is drawn."""
+
+    samples: int
+    sampler: str
+    clock_steps: int = 50
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            samples=whole("samples", self.samples, 2),
+            clock_steps=whole("clock_steps", self.clock_steps, 1),
+            sampler=choice("sampler", self.sampler, (*RANDOM_SAMPLERS, "sobol")),
+        )
+
+    def averages(
+        self, rows: Rows, models: Sequence[Model], option: Option, rng: np.random.Generator
+    ) -> Averages:
+        """Average each row over one set of draws. The models differ only in their spots."""
+        sampler = self.sampler if models[0].alpha < 1 else "exact"
+        try:
+            self._check_work(models[0], option.maturity, sampler)
+        except ValueError as error:
+            others = "laplace" if self.sampler == "sobol" else "qmc or laplace"
+            raise ValueError(f"{error}; use {others}") from None
+        if sampler == "sobol":
+            return sobol_averages(rows, models, option, self.samples, rng)
+        steps = self.clock_steps if sampler == "stepping" else None
+        return random_averages(rows, models, option, self.samples, steps, rng)
+
+    def _check_work(self, model: Model, maturity: float, sampler: str) -> None:
+        alpha, tilt, work = model.alpha, model.lam * maturity, float(self.samples)
+        if sampler == "stepping":
+            check_walk(alpha, model.lam, maturity, maturity / self.clock_steps, self.samples)
         elif sampler == "exact" and alpha < 1 and tilt:
             work *= exact.tries_per_draw(alpha, tilt)
             terms = exact.mixture_range(alpha, tilt)[1]
@@ -90,8 +119,6 @@ def _check_work(model: Model, option: Option, samples: int, sampler: str, steps:
                 )
         if work > MAX_WORK:
             raise ValueError(
-                f"samples={samples} needs about {work:.1e} draws, over the limit of {MAX_WORK:.0e}"
+                f"samples={self.samples} needs about {work:.1e} draws, over the limit of "
+                f"{MAX_WORK:.0e}"
             )
-    except ValueError as error:
-        others = "laplace" if sampler == "sobol" else "qmc or laplace"
-        raise ValueError(f"{error}; use {others}") from None
