@@ -155,7 +155,7 @@ _WEIGHTS = np.array(
     [
         [
             [_weights(order, before, points) for points in (_POINTS, _POINTS[:4] + (before > 2))]
-            for before in _POINTS
+            for before in range(_POINTS.size)
         ]
         for order in (1, 2)
     ]

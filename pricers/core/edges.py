@@ -52,7 +52,8 @@ def guarded_curve(
     if live.all():
         return _untouched(method, model, option, spots, quantity)
     parts = [(live, option)] + [(~live, without_barrier(option))] * knocks_in(option)
-    values, errors, notes = np.zeros(spots.size), np.zeros(spots.size), []
+    values, errors = np.zeros(spots.size), np.zeros(spots.size)
+    notes: list[str] = []
     for chosen, contract in parts:
         if chosen.any():
             part = _untouched(method, model, contract, spots[chosen], quantity)
