@@ -96,7 +96,7 @@ def _table(
     keep = (z > low) & (z <= high + 1)
     keep[1:] &= z[1:] > np.maximum.accumulate(z)[:-1]
     y, tau, z = y[keep], tau[keep], z[keep]
-    if z.size < 8 or np.diff(z, prepend=low).max() > 1.5 or z[-1] < _SCORE_MARGIN - 1:
+    if z.size < 8 or np.diff(z, prepend=low).max() > 1.7 or z[-1] < _SCORE_MARGIN - 1:
         raise ValueError(f"the clock's law cannot be tabulated at alpha={alpha!r}, lam*t={tilt:g}")
     return low, y, tau, z
 
