@@ -34,9 +34,11 @@ def black_scholes(model: Model, option: Option, maturities: ArrayLike) -> Floats
         return np.maximum(closed_form(model, option, tau), 0)
 
 
-def closed_form(model: Model, option: Option, tau: Floats, quantity: str = "price") -> Floats:
+def closed_form(
+    model: Model, option: Option, tau: Floats, quantity: str = "price", spots: Floats | None = None
+) -> Floats:
     """The price or a Greek at each maturity, with no barrier touched yet."""
-    return sum(terms(model, option, tau, quantity), np.zeros_like(tau))
+    return sum(terms(model, option, tau, quantity, spots), np.zeros_like(tau))
 
 
 def terms(
@@ -44,7 +46,7 @@ def terms(
 ) -> list[Floats]:
     """The signed terms of the closed form, whose sizes bound its rounding error.
 
-    With `spots`, which replace the model's own, `tau` holds one maturity.
+    With `spots`, which replace the model's own, `tau` holds one maturity, or one for each.
     """
     payoff = Payoff.of(model, option)
     x = 0.0 if spots is None else np.log(spots / model.spot)
@@ -69,7 +71,8 @@ def _double_barrier(
     if short.any():
         both = np.zeros((2, *tau.shape))
         for row, chosen in zip(both, (short, ~short), strict=True):
-            row[chosen] = sum(_double_barrier(model, option, tau[chosen], x, quantity))
+            at = np.broadcast_to(x, tau.shape)[chosen]
+            row[chosen] = sum(_double_barrier(model, option, tau[chosen], at, quantity))
         return list(both)
     knock_out = modes(model, payoff, tau, x, quantity)
     if not payoff.knock_in:

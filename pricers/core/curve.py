@@ -51,6 +51,17 @@ class Curve:
         return Curve(self.spots[chosen], self.values[chosen], errors, self.warnings)
 
 
+def joined(spots: Floats, quotes: list[Quote]) -> Curve:
+    """One quote for each spot, as a curve."""
+    errors = [quote.error for quote in quotes]
+    return Curve(
+        spots,
+        np.array([quote.value for quote in quotes]),
+        None if None in errors else np.array(errors),
+        tuple(dict.fromkeys(note for quote in quotes for note in quote.warnings)),
+    )
+
+
 def checked_range(low: object, high: object) -> tuple[float, float]:
     low = real("the lowest spot", low, 0, above=True)
     return low, real("the highest spot", high, low)

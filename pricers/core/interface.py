@@ -2,6 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pricers.core.bumping import bumped, common_numbers
 from pricers.core.contracts import OPT_INS, Model, Option, Quote, opt_ins, require_covered
-from pricers.core.curve import QUANTITIES, Curve, checked_range, checked_spots
+from pricers.core.curve import QUANTITIES, Curve, checked_range, checked_spots, joined
 from pricers.core.messages import suggest
 from simulation.checks import choice
 
@@ -54,15 +55,10 @@ class Pricer(ABC):
         spots = checked_spots(spots)
         if choice("quantity", quantity, QUANTITIES) != "price":
             return bumped(self.price_curve, model, option, spots, rng, quantity)
+        fresh: Callable[[], np.random.Generator | None]
         fresh = common_numbers(rng) if spots.size > 1 else lambda: rng
         quotes = [_quote(self.price(replace(model, spot=s), option, fresh())) for s in spots]
-        errors = [quote.error for quote in quotes]
-        return Curve(
-            spots,
-            np.array([quote.value for quote in quotes]),
-            None if None in errors else np.array(errors),
-            tuple(dict.fromkeys(note for quote in quotes for note in quote.warnings)),
-        )
+        return joined(spots, quotes)
 
     def curve_between(
         self,

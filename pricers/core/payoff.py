@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricers.core.contracts import Model, Option
 from simulation.batches import Floats
@@ -125,6 +126,15 @@ class Payoff:
             else:
                 mirrors += [Mirror(1, lower - beyond), Mirror(1, upper + beyond)]
         return mirrors
+
+    def crossings(self, variance: Floats) -> NDArray[np.int_]:
+        """How many crossings the mirrors must count at each variance of y, to leave out e^(−20).
+
+        It is −1 where no more than that share of the paths stays between two barriers.
+        """
+        lower, upper = self.corridor
+        widths = np.sqrt(variance) / (upper - lower)
+        return np.where(widths > 2.1, -1, np.floor(math.sqrt(40) * widths)).astype(int)
 
     def claims(self, crossings: int) -> list[Claim]:
         """The claims whose values sum to the price, by the reflection principle."""
