@@ -51,7 +51,7 @@ def average_over_clock(
         def rows(tau: Floats) -> list[Floats]:
             return [one_for_each(classical(model, option, tau), tau)]
 
-        return sampling.averages(rows, [model], option, generator).quotes[0]
+        return sampling.averages(rows, [model], option, "price", generator).quotes[0]
 
     return guarded(method, model, option)
 
@@ -92,7 +92,12 @@ class Sampling:
         )
 
     def averages(
-        self, rows: Rows, models: Sequence[Model], option: Option, rng: np.random.Generator
+        self,
+        rows: Rows,
+        models: Sequence[Model],
+        option: Option,
+        quantity: str,
+        rng: np.random.Generator,
     ) -> Averages:
         """Average each row over one set of draws. The models differ only in their spots."""
         sampler = self.sampler if models[0].alpha < 1 else "exact"
@@ -102,9 +107,9 @@ class Sampling:
             others = "laplace" if self.sampler == "sobol" else "qmc or laplace"
             raise ValueError(f"{error}; use {others}") from None
         if sampler == "sobol":
-            return sobol_averages(rows, models, option, self.samples, rng)
+            return sobol_averages(rows, models, option, quantity, self.samples, rng)
         steps = self.clock_steps if sampler == "stepping" else None
-        return random_averages(rows, models, option, self.samples, steps, rng)
+        return random_averages(rows, models, option, quantity, self.samples, steps, rng)
 
     def _check_work(self, model: Model, maturity: float, sampler: str) -> None:
         alpha, tilt, work = model.alpha, model.lam * maturity, float(self.samples)

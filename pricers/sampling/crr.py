@@ -1,17 +1,19 @@
 """The subordinated Cox-Ross-Rubinstein tree."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import betainc
 
-from pricers.core.classical import black_scholes
-from pricers.core.contracts import Model, Option, Quote, settle
-from pricers.core.interface import Pricer
-from pricers.core.payoff import Leg, Payoff
-from pricers.sampling.averaging import RANDOM_SAMPLERS, average_over_clock
+from pricers.core.classical import closed_form
+from pricers.core.contracts import Model, Option, settle
+from pricers.core.payoff import Leg, Payoff, without_barrier
+from pricers.sampling.averaging import RANDOM_SAMPLERS, Sampling
+from pricers.sampling.clock_average import ClockAverage
+from pricers.sampling.differences import differenced
 from simulation.batches import Floats
 from simulation.checks import choice, whole
 
@@ -19,11 +21,12 @@ MAX_TREE_STEPS = 10**7
 
 
 @dataclass(frozen=True)
-class SubordinatedTree(Pricer):
+class SubordinatedTree(ClockAverage):
     """A classical CRR tree on each draw of the clock; error ~ samples^(−1/2) + 1/tree_steps.
 
     The quote's error is the standard error combined with the tree's bias, which is measured
-    against the closed form on the first 256 draws.
+    against the closed form on the first 256 draws. Delta, gamma and theta are read from
+    neighbouring nodes.
     """
 
     samples: int = 10_000
@@ -31,7 +34,7 @@ class SubordinatedTree(Pricer):
     sampler: str = "exact"
     clock_steps: int = 50
 
-    stochastic: ClassVar[bool] = True
+    _name: ClassVar[str] = "crr"
 
     def __post_init__(self) -> None:
         settle(
@@ -42,33 +45,6 @@ class SubordinatedTree(Pricer):
             clock_steps=whole("clock_steps", self.clock_steps, 1),
         )
 
-    def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
-        if self.tree_steps > MAX_TREE_STEPS:
-            raise ValueError(
-                f"tree_steps={self.tree_steps} is over the limit of {MAX_TREE_STEPS:.0e}; "
-                "use qmc or laplace"
-            )
-        biases: list[float] = []
-
-        def trees(model: Model, option: Option, tau: Floats) -> Floats:
-            distinct = tau[:1] if model.alpha == 1 else tau
-            values = tree_prices(model, option, distinct, self.tree_steps)
-            if not biases:
-                limits = black_scholes(model, option, distinct[:256])
-                biases.append(float(np.mean(values[:256] - limits)))
-            return np.broadcast_to(values, tau.shape)
-
-        quote = average_over_clock(
-            trees,
-            model,
-            option,
-            rng,
-            samples=self.samples,
-            sampler=self.sampler,
-            clock_steps=self.clock_steps,
-        )
-        return replace(quote, error=math.hypot(quote.error or 0, *biases))
-
     def at_budget(self, budget: float) -> Self:
         """A tree costs about the same at any depth, so depth grows to keep pace with the noise."""
         return replace(
@@ -77,27 +53,71 @@ class SubordinatedTree(Pricer):
             tree_steps=max(1, round(self.tree_steps * math.sqrt(budget))),
         )
 
+    def _sampling(self) -> Sampling:
+        if self.tree_steps > MAX_TREE_STEPS:
+            raise ValueError(
+                f"tree_steps={self.tree_steps} is over the limit of {MAX_TREE_STEPS:.0e}; "
+                "use qmc or laplace"
+            )
+        return Sampling(self.samples, self.sampler, self.clock_steps)
 
-def tree_prices(model: Model, option: Option, tau: Floats, steps: int) -> Floats:
-    """The classical tree's price at each maturity, from binomial tails.
+    def _rows(
+        self,
+        models: Sequence[Model],
+        option: Option,
+        tau: Floats,
+        quantity: str,
+        rng: np.random.Generator,
+    ) -> Iterator[Floats]:
+        distinct = tau[:1] if models[0].alpha == 1 else tau
 
-    A maturity gets more steps where `steps` would let the drift outrun a move, which keeps the
-    up-probability well inside (0, 1). Where that takes over `MAX_TREE_STEPS`, as at σ = 0, the
-    tree's limit stands in.
+        def trees(model: Model, x: Any) -> Floats:
+            return tree_prices(model, option, distinct, self.tree_steps, x)
+
+        for model in models:
+            if quantity == "price":
+                values = trees(model, 0.0)
+            else:
+                between_nodes = 2 / np.sqrt(_depths(model, distinct, self.tree_steps))
+                values = differenced(trees, model, option, distinct, quantity, between_nodes)
+            yield np.broadcast_to(values, tau.shape)
+
+    def _bias(
+        self, model: Model, option: Option, tau: Floats, quantity: str, values: Floats
+    ) -> Floats:
+        return values - closed_form(model, option, tau[:1] if model.alpha == 1 else tau, quantity)
+
+
+def tree_prices(model: Model, option: Option, tau: Floats, steps: int, x: Any = 0.0) -> Floats:
+    """The classical tree's price at each maturity, with its root at the log return x.
+
+    Where the tree would need over `MAX_TREE_STEPS`, as at σ = 0, its limit stands in.
     """
+    payoff, n, x = Payoff.of(model, option), _depths(model, tau, steps), x + np.zeros_like(tau)
+    variance, values = model.sigma**2 * tau, np.zeros_like(tau)
+    if (limit := (n > MAX_TREE_STEPS) | (variance < 1e-24)).any():
+        values[limit] = closed_form(model, option, tau[limit], spots=model.spot * np.exp(x[limit]))
+    crossings = payoff.crossings(variance)
+    for count in np.unique(crossings[~limit]):
+        here = (crossings == count) & ~limit
+        if count >= 0:
+            values[here] = _binomial(model, payoff, count, tau[here], n[here], x[here])
+        elif payoff.knock_in:
+            values[here] = tree_prices(model, without_barrier(option), tau[here], steps, x[here])
+    return np.maximum(values, 0)
+
+
+def _depths(model: Model, tau: Floats, steps: int) -> Floats:
+    """More steps where the drift would outrun a move, to keep the up-probability inside (0, 1)."""
     carry = model.rate - model.dividend
     variance = max(model.sigma, 1e-100) ** 2
-    n = np.maximum(steps, np.ceil(tau * max(4 * carry * carry / variance, variance)))
-    degenerate = (n > MAX_TREE_STEPS) | (variance * tau < 1e-24)
-    if not degenerate.any():
-        return _binomial(model, option, tau, n)
-    values = black_scholes(model, option, tau)
-    values[~degenerate] = _binomial(model, option, tau[~degenerate], n[~degenerate])
-    return values
+    return np.maximum(steps, np.ceil(tau * max(4 * carry * carry / variance, variance)))
 
 
-def _binomial(model: Model, option: Option, tau: Floats, n: Floats) -> Floats:
-    payoff = Payoff.of(model, option)
+def _binomial(
+    model: Model, payoff: Payoff, crossings: int, tau: Floats, n: Floats, x: Floats
+) -> Floats:
+    """The sum of the payoff's claims, from binomial tails."""
     move, growth = model.sigma * np.sqrt(tau / n), (model.rate - model.dividend) * tau / n
 
     def up_probability(leg: Leg) -> Floats:
@@ -109,7 +129,7 @@ def _binomial(model: Model, option: Option, tau: Floats, n: Floats) -> Floats:
         """P(low < y < high), with y moved up by `shift` up-steps."""
         edges = []
         for edge in (low, high):
-            ups = (edge / move + n) / 2 - shift
+            ups = ((edge - x) / move + n) / 2 - shift
             # A call or put is continuous at its strike, so each node is in or out. At a jump the
             # node counts by the share of its cell that is in, which restores first order.
             whole_nodes = not payoff.digital and edge == payoff.strike
@@ -126,7 +146,7 @@ def _binomial(model: Model, option: Option, tau: Floats, n: Floats) -> Floats:
     def ends_in(leg: Leg, low: float, high: float) -> Floats:
         return np.exp(np.log(mass(up_probability(leg), low, high, 0)) - leg.rate * tau)
 
-    def touches(leg: Leg, low: float, high: float, barrier: float) -> Floats:
+    def touches(leg: Leg, low: float, high: float, barrier: Floats) -> Floats:
         # Reflection in a barrier m moves away; m need not be whole, so it sits between two levels.
         p, m = up_probability(leg), barrier / move
         log_mass = m * np.log(p / (1 - p)) + np.log(mass(p, low, high, m))
@@ -134,11 +154,13 @@ def _binomial(model: Model, option: Option, tau: Floats, n: Floats) -> Floats:
 
     total = np.zeros_like(tau)
     with np.errstate(divide="ignore"):
-        for amount, leg, low, high, mirror in payoff.claims(0):
-            total += amount * (
-                touches(leg, low, high, mirror.level) if mirror else ends_in(leg, low, high)
-            )
-    return np.maximum(total, 0)
+        for amount, leg, low, high, mirror in payoff.claims(crossings):
+            if mirror is None:
+                value = ends_in(leg, low, high)
+            else:
+                value = touches(leg, low, high, mirror.seen_from(x))
+            total += amount * (np.exp(x) if leg.shares else 1) * value
+    return total
 
 
 def _at_least(ups: Floats, n: Floats, p: Floats) -> Floats:

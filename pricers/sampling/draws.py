@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.core.contracts import Model, Option, Quote
+from pricers.core.curve import SPOT_DERIVATIVES
 from pricers.core.edges import finite
 from pricers.core.payoff import Payoff
 from simulation import exact
 from simulation.batches import Floats
 from simulation.stepping import sample_clock_stepping
-from simulation.transform import psi_inverse
+from simulation.transform import psi_inverse, typical_clock
 
 Rows = Callable[[Floats], Iterable[Floats]]
 """Classical values at an array of maturities: one row for each of several models in turn."""
@@ -32,10 +33,20 @@ class Averages(NamedTuple):
     chance: float
 
 
+def natural_size(model: Model, option: Option, quantity: str) -> float:
+    """The order of magnitude of a quantity, whatever the units of money and of time."""
+    money = 1.0 if option.kind.startswith("digital") else model.spot
+    if quantity in SPOT_DERIVATIVES:
+        return money * math.pow(model.spot, -SPOT_DERIVATIVES.index(quantity))
+    clock = typical_clock(model.alpha, model.lam, option.maturity)
+    return money * {"vega": math.sqrt(clock), "theta": 1 / option.maturity, "rho": clock}[quantity]
+
+
 def random_averages(
     rows: Rows,
     models: Sequence[Model],
     option: Option,
+    quantity: str,
     samples: int,
     steps: int | None,
     rng: np.random.Generator,
@@ -50,6 +61,8 @@ def random_averages(
             tau = exact.sample_clock(*law, count, rng)
         else:
             tau = sample_clock_stepping(*law, count, rng, steps)
+            if quantity != "price":  # a Greek can be infinite at 0, where the first step rounds to
+                tau = np.maximum(tau, option.maturity / steps / 4)
         for total, values in zip(sums, rows(tau), strict=True):
             total.add(values)
         if steps is not None and start == 0:  # S(T) is rounded down, by half a step on average
@@ -57,10 +70,10 @@ def random_averages(
             biases = [abs(float(np.mean(values - total.pilot))) for total, values in later]
         if tau.min() < shortest:
             shortest, ties = float(tau.min()), 0
-        ties += np.count_nonzero(tau == shortest)
+        ties += int((tau == shortest).sum())
     light = _log_relative_variance(models[0], option) < max(1, math.log(samples / 10))
     quotes = [
-        _with_step_bias(total.quote(models[0].alpha, light), bias, steps)
+        _with_step_bias(total.quote(models[0].alpha, light), bias, steps, quantity)
         for total, bias in zip(sums, biases, strict=True)
     ]
     return Averages(quotes, shortest, (ties + 2) / samples)  # the rule of three
@@ -104,11 +117,11 @@ def _log_relative_variance(model: Model, option: Option) -> float:
     return (twice - 2 * once) * option.maturity
 
 
-def _with_step_bias(quote: Quote, bias: float, steps: int | None) -> Quote:
+def _with_step_bias(quote: Quote, bias: float, steps: int | None, quantity: str) -> Quote:
     if bias <= (quote.error or 0):
         return quote
     note = (
-        f"the clock's step T/{steps} biases the price by roughly {bias:.1e}, more than its "
+        f"the clock's step T/{steps} biases the {quantity} by roughly {bias:.1e}, more than its "
         "standard error; raise clock_steps or use the exact sampler"
     )
     return replace(quote, warnings=(*quote.warnings, note))

@@ -14,16 +14,21 @@ import numpy as np
 from scipy.special import ndtr
 
 from pricers.core.contracts import Model, Option, Quote
-from pricers.core.edges import finite, scale_of
+from pricers.core.edges import finite
 from pricers.core.payoff import Payoff
-from pricers.sampling.draws import CHUNK, Averages, Rows
+from pricers.sampling.draws import CHUNK, Averages, Rows, natural_size
 from simulation.batches import Floats
 
 SCRAMBLES = 8
 
 
 def sobol_averages(
-    rows: Rows, models: Sequence[Model], option: Option, samples: int, rng: np.random.Generator
+    rows: Rows,
+    models: Sequence[Model],
+    option: Option,
+    quantity: str,
+    samples: int,
+    rng: np.random.Generator,
 ) -> Averages:
     from simulation.quantiles import clock_quantiles  # scipy.interpolate is slow to import
 
@@ -41,7 +46,7 @@ def sobol_averages(
 
     weights, found = weighted((np.arange(64) + 0.5) / 64)
     sums = [
-        _CellSums(model, option, float(weights @ values / weights.sum()))
+        _CellSums(float(weights @ values / weights.sum()), natural_size(model, option, quantity))
         for model, values in zip(models, found, strict=True)
     ]
     for start in range(0, count, CHUNK // SCRAMBLES):
@@ -57,16 +62,15 @@ def sobol_averages(
 class _CellSums:
     """The weights average 1, so subtracting a `rough` value removes their noise, with no bias."""
 
-    model: Model
-    option: Option
     rough: float
+    size: float
     total: float = 0.0
     variance: float = 0.0
     jump: float = 0.0
 
     @property
     def scale(self) -> float:
-        return scale_of(self.rough, self.model, self.option)
+        return max(abs(self.rough), 1e-3 * self.size)
 
     def add(self, weights: Floats, values: Floats) -> None:
         """Add a row for each scramble, with a column for each cell."""
@@ -80,7 +84,6 @@ class _CellSums:
         # Where the value jumps inside one cell, every scramble may land on the same side.
         noise = self.scale * math.sqrt(self.variance / SCRAMBLES)
         error = max(noise, self.jump / SCRAMBLES) / cells
-        amount = min(abs(leg.amount) for leg in Payoff.of(self.model, self.option).legs)
-        error += 1e-12 * self.scale + 1e-13 * amount  # the table's
+        error += 1e-12 * self.scale + 1e-13 * self.size  # the table's
         finite(value, error)
         return Quote(value, error)
