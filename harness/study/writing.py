@@ -3,7 +3,7 @@
 import inspect
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -118,7 +118,7 @@ def _compare(entry: Entry, keys: dict[str, Any], stream: Callable[[Pricer], obje
         raise Unwritable(f"its options do not make it again ({error})") from None
     for old, new in zip(entry.rungs or [entry.pricer], again.rungs or [again.pricer], strict=True):
         was, now = _state(old), _state(new)
-        for name in was | now:
+        for name in now if is_dataclass(old) else was | now:  # the rest, a dataclass has cached
             if name not in was or name not in now or not _same(was[name], now[name]):
                 raise Unwritable(f"its {name} comes back from a study file as something else")
         if old.stochastic and stream(old) != stream(new):
@@ -126,10 +126,10 @@ def _compare(entry: Entry, keys: dict[str, Any], stream: Callable[[Pricer], obje
 
 
 def _state(thing: Any) -> dict[str, Any]:
-    """A dataclass is its fields, and not what it has cached."""
-    if is_dataclass(thing):
-        return {field.name: getattr(thing, field.name, None) for field in fields(thing)}
-    return dict(vars(thing))
+    """Its attributes, with those in slots."""
+    state: Any = object.__getstate__(thing)
+    plain, slots = state if isinstance(state, tuple) else (state, {})
+    return {**(plain or {}), **slots}
 
 
 def _same(old: Any, new: Any) -> bool:

@@ -21,7 +21,7 @@ from harness.study.writing import toml_lines
 from pricers import Option, Pricer, Quote, create
 
 SOURCE = """
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 import numpy as np
 from pricers import Pricer, Quote
 
@@ -42,6 +42,15 @@ class Derived(Pricer):
 class Forgetful(Derived):
     def __init__(self, steps=10):
         self.dt = 1 / steps
+
+class Slotted(Derived):
+    __slots__ = ("dt",)
+    def __init__(self, dt=0.1): self.dt = dt
+
+@dataclass(frozen=True)
+class Scaled(Held):
+    scale: InitVar[float] = 1.0
+    def __post_init__(self, scale): vars(self)["factor"] = 2 * scale
 """
 
 
@@ -106,6 +115,8 @@ def test_an_option_that_a_class_does_not_keep_is_written_as_it_was_given(file, t
         ("Held", {"cap": np.float32(0.1)}, "cap comes back"),
         ("Random", {"cap": tuple(range(32))}, "other random numbers"),
         ("Forgetful", {"steps": 4}, "dt comes back"),
+        ("Slotted", {"dt": 0.5}, "dt comes back"),
+        ("Scaled", {"scale": 3.0}, "factor comes back"),
     ],
 )
 def test_a_pricer_that_no_file_gives_is_named_and_left_out(file, tmp_path, name, options, reason):
