@@ -1,7 +1,7 @@
 """Recognising a pricer that solves another model, and naming that model.
 
 The cases here are chosen to tell models apart, and may be hard. So a pricer fails only by being
-close to a rival, and never for an error or a refusal alone.
+close to a rival, or by a hang or a crash, and never for an inaccurate price or a refusal alone.
 """
 
 import math
@@ -14,7 +14,7 @@ from harness.conformance import variants
 from harness.conformance.cases import true_price
 from harness.conformance.judging import NOISE
 from harness.conformance.rivals import LEEWAY, LONG, RIVALS, SHORT, Rival
-from harness.conformance.subject import Failed, Subject, Unanswered
+from harness.conformance.subject import Failed, Refused, Subject
 from harness.study.fields import Case
 from pricers import Curve, call_minus_put
 from pricers.core.edges import scale_of
@@ -83,7 +83,7 @@ def _sighting(
     pricer: Subject, case: Case, rival: float, leeway: float = LEEWAY
 ) -> Iterator[_Sighting]:
     """A tolerance looser than `leeway` does not excuse another model."""
-    with suppress(Unanswered):
+    with suppress(Refused):
         got, (true, _) = pricer.read(case), true_price(case)
         scale, noise = scale_of(true, *case), NOISE * got.noise
         slack = min(pricer.tolerance, leeway) * scale + noise
@@ -106,7 +106,7 @@ def _grid_ends(pricer: Subject) -> None:
     """Where a solver shows its nodes, the last one in the money holds its boundary value."""
     plain = [(LONG[0], replace(LONG[1], kind=kind, strike=100)) for kind in ("put", "call")]
     for case in pricer.adapted(plain, variants.SAME_OPTION):
-        with suppress(Unanswered):
+        with suppress(Refused):
             if isinstance(nodes := pricer.ask(worker.grid, case), Curve):
                 end = nodes.spots.argmin() if case[1].kind == "put" else nodes.spots.argmax()
                 spot = max(float(nodes.spots[end]), 1e-9)

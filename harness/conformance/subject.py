@@ -41,6 +41,10 @@ class Unanswered(Failed):
     """The pricer refused, crashed or hung."""
 
 
+class Refused(Unanswered):
+    """The pricer raised an error."""
+
+
 class Skipped(Exception):
     """A check does not apply, for this reason."""
 
@@ -93,7 +97,8 @@ class Subject:
         if isinstance(answer, Fault):
             budget = f" at budget {task.budget:g}" * (task.budget != 1)
             curve = f" in price_curve ({task.quantity})" * task.wants_curve
-            raise Unanswered(rescale(*case, task.beta), f"{answer.status}{budget}{curve}: {answer}")
+            kind = Refused if answer.status == "failed" else Unanswered
+            raise kind(rescale(*case, task.beta), f"{answer.status}{budget}{curve}: {answer}")
         return answer
 
     def ask_elsewhere(
@@ -186,8 +191,7 @@ def grid(pricer: Pricer, task: Task) -> Curve | None:
     if isinstance(pricer, GridPricer):
         return pricer.solve(task.model, task.option)
     if isinstance(pricer, Program) and not pricer.stochastic:
-        strike = task.option.strike
-        return pricer.curve_between(task.model, task.option, strike / 100, strike * 100)
+        return pricer.nodes(task.model, task.option)
     return None
 
 

@@ -90,10 +90,15 @@ class Program(SelfTimed):
     def time_spent(self) -> tuple[float, float | None]:
         return self._seconds, self._cpu
 
+    def nodes(self, model: Model, option: Option) -> Curve | None:
+        """Its whole grid, if it answers with one."""
+        answer = self._solve(model, option, seed=1)
+        return answer if isinstance(answer, Curve) else None
+
     def declines(self, model: Model, option: Option) -> bool:
         """Whether it answers `unsupported`. Finding out can take a whole solve."""
         try:
-            self.price(model, option)
+            self.nodes(model, option)
         except ProgramFault as fault:
             return fault.status == "unsupported"
         return False

@@ -142,6 +142,17 @@ def test_no_convention_is_blamed_for_another_fault(pricer):
     assert verdict(pricer, CONVENTIONS)[0] == "pass"
 
 
+@pytest.mark.parametrize(("fault", "status"), [("failed", "pass"), ("timeout", "fail")])
+def test_a_hard_case_may_be_refused_but_a_hang_on_it_is_reported(fault, status):
+    class ShortOnly(Flawed):
+        def price(self, model, option, rng=None):
+            if option.maturity > 1:
+                raise Fault(fault, "too long")
+            return super().price(model, option)
+
+    assert verdict(ShortOnly(), CONVENTIONS)[0] == status
+
+
 @pytest.mark.parametrize("quantity", QUANTITIES[1:])
 @pytest.mark.parametrize("factor", [1.02, -1])
 def test_a_wrong_greek_is_named(quantity, factor):
