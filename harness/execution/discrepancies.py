@@ -9,15 +9,15 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
 from harness.execution.parcel import SHARED, Parcel
+from harness.execution.pickling import pools_without_the_script
 from harness.execution.task import Task, answer_to, at_budget, call_for
 from harness.execution.worker import explain
 from harness.storage.cells import DISCREPANCY, Cell, Outcome, Record, curve_rows
@@ -105,22 +105,11 @@ def _opinion(pricer: Pricer, task: Task, theirs: Outcome) -> str | None:
 
 def _values(pricer: Pricer, task: Task) -> Floats:
     case = rescale(task.model, task.option, task.beta)
-    with _script_hidden(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    unheard = redirect_stdout(io.StringIO())
+    with pools_without_the_script(), unheard, warnings.catch_warnings(action="ignore"):
         call = call_for(at_budget(copy.deepcopy(pricer), task.budget), task)
         answer = answer_to(task, call(*case, np.random.default_rng(task.seed)))
     return np.array([answer.value]) if isinstance(answer, Quote) else answer.values
-
-
-@contextmanager
-def _script_hidden() -> Iterator[None]:
-    """Each process of a pricer's spawned pool would otherwise run the script, and so the study."""
-    script, stand_in = sys.modules["__main__"], ModuleType("__main__")
-    vars(stand_in).update(vars(script), __file__=None, __spec__=None)
-    sys.modules["__main__"] = stand_in
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = script
 
 
 def _agree(ours: Floats, theirs: Floats) -> bool:

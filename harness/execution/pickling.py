@@ -3,9 +3,12 @@
 import functools
 import importlib
 import io
+import pickle
 import sys
-from collections.abc import Callable
-from types import ModuleType
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing.reduction import ForkingPickler
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -19,6 +22,29 @@ def dumps(thing: object) -> bytes:
     stream = io.BytesIO()
     _Pickler(stream).dump(thing)
     return stream.getvalue()
+
+
+@contextmanager
+def pools_without_the_script() -> Iterator[None]:
+    """A pricer's process pool is sent a script's functions by value, and never runs the script.
+
+    A worker has no script to find them in. In the caller, running it would start the study again.
+    """
+    script, stand_in = sys.modules["__main__"], ModuleType("__main__")
+    vars(stand_in).update(vars(script), __file__=None, __spec__=None)
+    sys.modules["__main__"] = stand_in
+    ForkingPickler.reducer_override = _by_value  # type: ignore[method-assign]
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+        del ForkingPickler.reducer_override
+
+
+def _by_value(_: pickle.Pickler, thing: Any, /) -> Any:
+    if isinstance(thing, (type, FunctionType, _MEMOISED)) and thing.__module__ == "__main__":
+        return pickle.loads, (dumps(thing),)
+    return NotImplemented
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from harness.execution.lodging import move_in, warn_of_untracked
 from harness.execution.parcel import Code, Parcel
+from harness.execution.pickling import pools_without_the_script
 from pricers import Pricer
 from pricers.core.messages import describe
 from pricers.plugins.namesakes import OWN_PACKAGES
@@ -22,6 +23,7 @@ GREETING = b"pricerbench worker ready\n"  # all that follows it on the standard 
 _OWN_FOLDERS = [Path(__file__).parents[2] / name for name in OWN_PACKAGES]
 
 
+@pools_without_the_script()
 def serve() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # A pricer that prints or reads must not touch the conversation.

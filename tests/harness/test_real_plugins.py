@@ -123,7 +123,7 @@ def test_joblib_and_spawned_pools_work_inside_a_plug_in():
 
 
 @pytest.mark.heavy
-def test_a_pools_work_is_counted_and_its_processes_do_not_run_the_script_again():
+def test_a_scripts_pool_works_is_counted_and_does_not_run_the_script_again():
     top = """import concurrent.futures, functools, multiprocessing, time
 def burn(seconds):
     end = time.process_time() + seconds
@@ -132,9 +132,8 @@ def burn(seconds):
 @functools.cache
 def pool():
     return concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))"""
-    write({"mine.py": pricer_text("pool().submit(burn, 0.05).result()", top)})
-    start = "from mine import Mine\nwith open('starts', 'a') as file: file.write('x')"
-    results, logged = run_script(start)
+    start = "with open('starts', 'a') as file: file.write('x')"
+    results, logged = run_script(pricer_text("pool().submit(burn, 0.05).result()", top) + start)
     assert (results.frame.value[0], logged, Path("starts").read_text()) == (7, "", "x")
     assert results.frame.cpu_seconds[0] >= 0.05
 
