@@ -125,6 +125,7 @@ def test_every_table_and_figure_of_a_built_in_study_fits_an_article(tmp_path, na
     tables, figures = (sorted(tmp_path.glob(files)) for files in ("*/*.tex", "figures/*.pdf"))
     assert len(tables) >= 10
     assert len(figures) >= 3
+    assert all(b"/FontFile2" in figure.read_bytes() for figure in figures)  # embedded TrueType
     typeset(tmp_path, tables, floats=True)
     typeset(tmp_path, tables, figures)
 
