@@ -91,7 +91,8 @@ def alikhanov(model: Model, times: Floats) -> tuple[float, Floats]:
     if steps.size <= round(4 * model.alpha):
         return l1(model, times)
     sigma = 1 - model.alpha / 2
-    covered = np.append(steps[:-1], sigma * steps[-1])
+    covered = steps.copy()
+    covered[-1] *= sigma
     lags = times[-2] - times[:-1] + covered[-1]
     mass, moment = step_integrals(model.alpha, model.lam, lags, covered)
     bend = 2 * moment[:-1] / (steps[:-1] + steps[1:])
@@ -112,7 +113,7 @@ def march(equation: Equation, model: Model, times: Floats, rule: Rule) -> Floats
     changes = np.empty((times.size - 1, v.size))
     for n in range(1, times.size):
         sigma, weights = rule(model, times[: n + 1])
-        memory = weights[:-1] @ changes[: n - 1]
+        memory = weights[:-1] @ changes[: n - 1] if model.alpha < 1 else 0
         row = weights[-1] * v + (1 - sigma) * equation.operator.times(v) + equation.source - memory
         equation.implicit_step(weights[-1], sigma)(row)
         changes[n - 1], v = row - v, row
