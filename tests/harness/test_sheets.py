@@ -119,7 +119,12 @@ def test_each_row_may_have_its_own_valuation_date(tmp_path):
 
 @settings(max_examples=300, derandomize=True, database=None)
 @given(
-    st.lists(st.text("0123456789" * 2 + ".,%e- ", max_size=6), min_size=1, max_size=3),
+    st.lists(
+        st.text("0123456789" * 2 + ".,%e- ", max_size=6)
+        | st.from_regex(r"-{0,2}[01]{0,4}(,0{2,4}){0,2}(\.5)?-?", fullmatch=True),
+        min_size=1,
+        max_size=3,
+    ),
     st.sampled_from([".", ",", None]),
     st.booleans(),
 )

@@ -11,6 +11,8 @@ from harness.study.rows import ABSENT
 from harness.study.sheets.hints import Hints, offer_line
 from harness.study.sheets.sheet import Column, Number, Sheet
 
+_THOUSANDS = re.compile(r"^[1-9]\d{0,2}(?:,\d{3})+(?=[.\n])", re.MULTILINE)
+_DASH = re.compile(r"-(?<![^\n]-)-?$", re.MULTILINE)  # alone in its cell
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A .*")  # what a spreadsheet shows for a failed formula
 
 
@@ -51,6 +53,9 @@ class Notation:
     def _all_plain(self, cells: list[str], percent: bool, blank: Any) -> list[Any]:
         """The usual column, in one pass. The exponent makes 7.3% exactly 0.073."""
         joined = "\n".join(cells) + "\n"
+        if self.mark == "." and "," in joined:
+            joined = _THOUSANDS.sub(lambda digits: digits[0].replace(",", ""), joined)
+        joined = _DASH.sub("", joined)
         allowed = r"[-+\d,eE% \n]*" if self.mark == "," else r"[-+\d.eE% \n]*"
         if not re.fullmatch(allowed, joined, re.ASCII) or joined.count("\n") != len(cells):
             raise ValueError("not plain")
@@ -92,5 +97,6 @@ def is_number(cell: str) -> bool:
 def _proves(cells: list[str], mark: str) -> bool:
     if mark not in "".join(cells):
         return False
-    typed = (cell for cell in cells if mark in cell and not isinstance(cell, Number))
-    return any(text.decimal_mark(cell) == mark and is_number(cell) for cell in typed)
+    other = "," if mark == "." else "."
+    last = (c for c in cells if c.rfind(mark) > c.rfind(other) and not isinstance(c, Number))
+    return any(text.decimal_mark(cell) == mark and is_number(cell) for cell in dict.fromkeys(last))
