@@ -19,8 +19,11 @@ _BUILT_IN = Path(__file__).parent.parent / "studies"
 _KEYS = {text.squeeze(f.name): f.name for f in fields(Study) if f.name != "folder"}
 _HINTS = {text.squeeze(f.name) for f in fields(Hints)}
 # Strings and comments are matched first, so that nothing inside them is touched.
+_KEPT = r'''(?P<kept>""".*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
+_DOTTED = r"""\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
+_NESTING = re.compile(rf"{_KEPT}|[][{{}}]|(?:{_DOTTED}){{{MAX_DEPTH}}}", re.DOTALL)
 _TOKENS = re.compile(
-    r'''(?P<kept>""".*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)'''
+    rf"{_KEPT}"
     r"|(?P<quoted>(?<![\d.])[+-]?[\d.]++ ?%|\b(?a:\w)*+[^\W\x00-\x7f]\w*+(?=\s*=))"
     r"|(?P<space>[\xa0\u200b\u202f])",
     re.DOTALL,
@@ -66,12 +69,11 @@ def read_study(path: Path) -> Study:
 
 def _check_depth(path: Path, source: str) -> None:
     """The parser recurses into brackets, and takes quadratic time over a dotted key."""
-    bare = _TOKENS.sub(lambda token: "x" + "\n" * token[0].count("\n"), source)
     depth = 0
-    for mark in re.finditer(rf"[][{{}}]|(?:\.[\w \t-]++){{{MAX_DEPTH}}}", bare):
+    for mark in (found for found in _NESTING.finditer(source) if not found["kept"]):
         depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(mark[0], MAX_DEPTH + 1)
         if depth > MAX_DEPTH:
-            line = bare.count("\n", 0, mark.start()) + 1
+            line = source.count("\n", 0, mark.start()) + 1
             raise ValueError(f"{path}, line {line}: nested over the limit of {MAX_DEPTH} levels")
 
 

@@ -265,7 +265,7 @@ def test_a_caption_gives_its_year_only_to_the_dates_that_agree_with_it(tmp_path)
 
 
 def test_columns_set_apart_by_spaces_must_line_up(tmp_path):
-    with pytest.raises(ValueError, match=r"line 2: split at its spaces.* 3 cells and the header 4"):
+    with pytest.raises(ValueError, match=r"line 2: split at its spaces.* the header's 4 cells"):
         read(tmp_path, "Strike Price T vol\n95 1 0.2", **ALL)
 
 

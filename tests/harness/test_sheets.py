@@ -188,6 +188,13 @@ def test_a_formula_gives_its_saved_value_and_never_a_blank(tmp_path):
     assert read(path).cases == CASES
 
 
+def test_what_stands_to_the_right_of_a_workbook_s_header_is_not_a_row(tmp_path):
+    def edit(page):
+        page["XFD2"], page["H9"] = "=1", "a remark"
+
+    assert read(book(tmp_path, ("Chain", [HEADER, *ROWS]), edit=edit)).cases == CASES
+
+
 def test_two_sheets_of_cases_need_a_choice(tmp_path):
     path = book(tmp_path, ("Calls", [HEADER, ROWS[0]]), ("Puts", [HEADER, ROWS[1]]))
     with pytest.raises(ValueError, match=r"""'Calls', 'Puts'.* add sheet = "Calls"$"""):

@@ -70,19 +70,20 @@ def _find_header(path: Path, lines: list[str], hints: Hints) -> tuple[int, str] 
 
 def _read_spaced(path: Path, lines: list[str], hints: Hints) -> Sheet:
     """Columns set apart by spaces. With an empty cell or a heading of two words they would slip."""
-    tops = [line.lstrip("#% ").split(maxsplit=MAX_COLUMNS) for line in lines[:HEADER_WITHIN]]
+    tops = [line[:MAX_COLUMNS].lstrip("#% ").split() for line in lines[:HEADER_WITHIN]]
     scores = [header_score(cells, hints) for cells in tops]
     if max(scores) < 2:
         raise no_header(str(path))
     start = scores.index(max(scores))
-    check_size(str(path), 0, sum(len(line.split()) for line in lines), len(tops[start]))
-    rows = [*tops[: start + 1], *(line.split() for line in lines[start + 1 :])]
+    width = len(tops[start])
+    check_size(str(path), 0, width * len(lines))
+    rows = [*tops[: start + 1], *(line.split(maxsplit=width) for line in lines[start + 1 :])]
     sheet = Sheet.below_header(str(path), "line", rows, range(1, len(rows) + 1), start)
     for row, cells in enumerate(sheet.rows):
-        if len(cells) != len(sheet.header):
+        if len(cells) != width:
             raise ValueError(
-                f"{sheet.at(row)}: split at its spaces, the row has {len(cells)} cells and the "
-                f"header {len(sheet.header)}; separate them with commas or tabs"
+                f"{sheet.at(row)}: split at its spaces, the row does not have the header's "
+                f"{width} cells; separate them with commas or tabs"
             )
     return sheet
 

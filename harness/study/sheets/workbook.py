@@ -47,11 +47,11 @@ def read_workbook(path: Path, data: bytes, hints: Hints) -> Sheet:
     title, others = _choose(
         path, {title: max(top, default=0) for title, top in tops.items()}, hints
     )
+    start = tops[title].index(max(tops[title]))
     with _opening(path):
-        rows = _rows(book[title])
+        rows = _rows(book[title], width=_width(book[title], start))
         if any(UNSAVED in row for row in rows):
             rows = _with_saved_values(rows, _load(data, saved_values=True)[title])
-    start = tops[title].index(max(tops[title]))
     name = f"{path}, sheet {title!r}"
     sheet = Sheet.below_header(name, "row", rows, range(1, len(rows) + 1), start)
     unread = f"left out the other sheets: {', '.join(others)}"
@@ -81,7 +81,8 @@ def _sizes(data: bytes) -> tuple[int, int] | None:
             rows = cells = 0
             with archive.open(name) as part:
                 while chunk := part.read(1 << 22):
-                    rows, cells = rows + chunk.count(b"row>"), cells + chunk.count(b"c>")
+                    rows += chunk.count(b"row>") - chunk.count(b"<row>")  # their closing tags
+                    cells += chunk.count(b"c>") - chunk.count(b"<c>")
             most_rows, most_cells = max(most_rows, rows - 1), max(most_cells, cells)
     return most_rows, most_cells
 
@@ -114,8 +115,13 @@ def _choose(path: Path, scores: dict[str, float], hints: Hints) -> tuple[str, li
     return best, [title for title, score in scores.items() if score and title != best]
 
 
-def _rows(page: Any, count: int | None = None) -> list[list[str]]:
-    return [list(map(_shown, cells)) for cells in page.iter_rows(max_row=count)]
+def _rows(page: Any, count: int | None = None, width: int | None = None) -> list[list[str]]:
+    return [list(map(_shown, cells[:width])) for cells in page.iter_rows(max_row=count)]
+
+
+def _width(page: Any, header: int) -> int:
+    """Up to the last text in or above the header. Formatting may run on for 16,000 columns."""
+    return max(i + 1 for row in _rows(page, header + 1) for i, cell in enumerate(row) if cell)
 
 
 def _with_saved_values(rows: list[list[str]], page: Any) -> list[list[str]]:
@@ -125,7 +131,7 @@ def _with_saved_values(rows: list[list[str]], page: Any) -> list[list[str]]:
             UNSAVED
             if was == UNSAVED and cell.value is None and cell.data_type == "n"
             else _shown(cell)
-            for was, cell in zip(row, cells, strict=True)
+            for was, cell in zip(row, cells[: len(row)], strict=True)
         ]
         for row, cells in zip(rows, page.iter_rows(), strict=True)
     ]
