@@ -85,9 +85,9 @@ def test_barrier_words_and_rebates():
 
 
 def test_an_exercise_style_is_read():
-    assert sample("style.csv").cases == [
-        (Model(90, 0.03, 0.15), Option("put", 100, 1, exercise="american"))
-    ]
+    (case,) = sample("style.csv").cases
+    assert case == (Model(90, 0.03, 0.15), Option("put", 100, 1, exercise="american"))
+    assert create("laplace").price(*case).value == pytest.approx(10.726542, abs=1e-6)
 
 
 PAIR = [("call", 95, T, 0.25), ("put", 95, T, 0.22)]
@@ -491,6 +491,17 @@ def test_a_study_s_tables_take_the_same_words(option, expected):
     table = {"kind": "PE", "strike": 100} | ({} if "maturity" in expected else {"T": 1}) | option
     found = contents(Study(pricers=["fd"], model=ALL["model"], option=table, **START))
     assert vars(found.cases[0][1]).items() >= {k: v for k, v in expected.items() if v}.items()
+
+
+def test_a_resumed_run_gives_kept_cells_their_new_rows_and_labels(tmp_path):
+    def origins(source):
+        (tmp_path / "book.csv").write_text(source)
+        study = Study(pricers=["laplace"], cases=tmp_path / "book.csv", **ALL)
+        harness.run(study, tmp_path / "out", jobs=1, report=False, progress=False)
+        return harness.load(tmp_path / "out").frame[["run", "case_row", "case_label"]]
+
+    origins("id,K\n007,90\n")
+    assert origins("id,K\nNA,80\n008,90\n").values.tolist() == [[2, "2", "NA"], [1, "3", "008"]]
 
 
 def test_a_changed_file_is_read_again_when_the_study_runs(tmp_path):

@@ -10,7 +10,6 @@ from harness.study import text
 from harness.study.sheets.hints import Hints
 from harness.study.sheets.sheet import (
     HEADER_WITHIN,
-    MAX_COLUMNS,
     Sheet,
     check_size,
     header_score,
@@ -18,6 +17,7 @@ from harness.study.sheets.sheet import (
 )
 
 _DELIMITERS = ";\t,|"  # a file of one column may hold decimal commas, so the comma is not first
+_LONGEST_HEADER = 1_000_000  # characters
 
 
 def read_delimited(path: Path, data: bytes, hints: Hints) -> Sheet:
@@ -59,7 +59,7 @@ def _find_header(path: Path, lines: list[str], hints: Hints) -> tuple[int, str] 
     for index, line in enumerate(lines[:HEADER_WITHIN]):
         for delimiter in _DELIMITERS:
             check_size(f"{path}, line {index + 1}", 0, 0, line.count(delimiter) + 1)
-            cells = _split(line, delimiter)
+            cells = _split(line[:_LONGEST_HEADER], delimiter)
             if line.count('"') % 2:  # a heading may be wrapped over several lines
                 with suppress(csv.Error):
                     cells = next(_reader(lines[index : index + HEADER_WITHIN], delimiter))
@@ -70,7 +70,7 @@ def _find_header(path: Path, lines: list[str], hints: Hints) -> tuple[int, str] 
 
 def _read_spaced(path: Path, lines: list[str], hints: Hints) -> Sheet:
     """Columns set apart by spaces. With an empty cell or a heading of two words they would slip."""
-    tops = [line[:MAX_COLUMNS].lstrip("#% ").split() for line in lines[:HEADER_WITHIN]]
+    tops = [line[:_LONGEST_HEADER].lstrip("#% ").split() for line in lines[:HEADER_WITHIN]]
     scores = [header_score(cells, hints) for cells in tops]
     if max(scores) < 2:
         raise no_header(str(path))
