@@ -10,6 +10,7 @@ from harness.study.rows import ABSENT
 from harness.study.sheets import expiries, symbols, words
 from harness.study.sheets.headings import Rank
 from harness.study.sheets.hints import UNSUPPORTED, Choice, Hints
+from harness.study.sheets.labelling import label_column
 from harness.study.sheets.numbers import is_number
 from harness.study.sheets.sheet import Column
 from pricers.core.messages import suggest
@@ -24,10 +25,6 @@ _BY_HEADING = (
     "maturity",
     *LEVELS,
     *UNSUPPORTED,
-)
-_LABELS = (
-    "label caselabel id caseid case casename name tradeid optionid contractsymbol optionsymbol "
-    "contractname contract calls puts instrumentname symbol instrument ticker description"
 )
 
 
@@ -57,7 +54,9 @@ class Picker:
             if role in words.ROLES:
                 column = self._by_words(role, said)
             else:
-                column = _label(self.columns) if role == "label" else self._by_heading(role, free)
+                column = (
+                    label_column(self.columns) if role == "label" else self._by_heading(role, free)
+                )
             if column:
                 self.picked[role] = column
         return self.picked
@@ -225,15 +224,3 @@ def _insists(role: str, column: Column) -> bool:
     # `American` may head a price, and `Exercise` a strike or a problem's number.
     coded = column.sample and heading.name not in ("american", "exercise", "ae", "cp", "pc")
     return heading.role == role and bool(heading.rank == Rank.USUAL or worded or coded)
-
-
-def _label(columns: list[Column]) -> Column | None:
-    """The first with a label's name. One that tells all rows apart beats one that does not."""
-    order = _LABELS.split()
-    named = sorted(
-        (c for c in columns if c.heading.name in order and c.sample),
-        key=lambda column: order.index(column.heading.name),
-    )
-    named += [c for c in columns if c not in named and symbols.holds_symbols(c)]
-    telling = (c for c in named if "label" in c.heading.name or len(set(c.cells)) == len(c.cells))
-    return next(telling, named[0] if named else None)
