@@ -66,6 +66,7 @@ class Step:
     peak_bytes: int | None = None
     values: Errors | None = None
     errors: Errors | None = None
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,8 @@ def refinements(data: Dataset) -> Iterator[Refinement]:
 
 def with_curves(data: Dataset, cells: pd.DataFrame) -> pd.DataFrame:
     """The columns of these cells that `errors_of` and a refinement need."""
-    columns = ["budget", "status", "seconds", "peak_bytes", "spot", "value", "reference"]
-    return cells[[*TRACK, *columns, "reference_error"]].join(data.curves)
+    columns = ["budget", "status", "message", "seconds", "peak_bytes", "spot", "value"]
+    return cells[[*TRACK, *columns, "reference", "reference_error"]].join(data.curves)
 
 
 def errors_of(repeats: Sequence[Any]) -> tuple[Errors, Errors | None]:
@@ -128,7 +129,8 @@ def _step(rung: Rung, repeats: list[Any]) -> Step:
         return Step(rung, faults[0])
     seconds = float(np.median([cell.seconds for cell in repeats]))
     peak = max((cell.peak_bytes for cell in repeats if pd.notna(cell.peak_bytes)), default=None)
-    return Step(rung, "ok", seconds, peak, *errors_of(repeats))
+    warning = next((cell.message for cell in repeats if cell.message), "")
+    return Step(rung, "ok", seconds, peak, *errors_of(repeats), warning)
 
 
 def _against_finest(found: Refinement) -> Refinement:

@@ -52,14 +52,17 @@ def _of_orders(
             yield tables.classic(panel, data, problems, folded=n >= _MOST_UNFOLDED)
         drawn = [plot for p in panels if p.problem in plotted for plot in _slopes(p, data, looks)]
         yield from [drawn] * bool(drawn)
-    yield tables.every_order(rows)
+    yield tables.every_order(rows, data)
 
 
 def _chosen(everyone: Sequence[Problem], cases: Sequence[int] | None, most: int) -> list[Problem]:
+    """Those of `cases`, or else an even spread of cases and β, each with all of its quantities."""
     if cases is not None:
         return [problem for problem in everyone if problem[0] in cases]
-    spread = np.linspace(0, len(everyone) - 1, min(most, len(everyone)))
-    return [everyone[round(at)] for at in spread]
+    pairs = list(dict.fromkeys(problem[:2] for problem in everyone))
+    room = most // len({problem[2] for problem in everyone})
+    picked = {pairs[round(at)] for at in np.linspace(0, len(pairs) - 1, min(room, len(pairs)))}
+    return [problem for problem in everyone if problem[:2] in picked]
 
 
 def _others(tabled: int, plotted: int, total: int) -> str:

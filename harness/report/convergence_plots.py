@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from harness.analysis import words
+from harness.analysis.orders import SLACK
 from harness.analysis.refinements import Errors
 from harness.report.style import GREY, Look, canvas, house_style, legend, log_axis
 
@@ -46,10 +47,7 @@ def _slope_guides(axes: Axes, rows: pd.DataFrame) -> list[float]:
     sound = steps[(steps.stalled == "") & (steps.order > 0.2)].drop_duplicates(
         "pricer", keep="last"
     )
-    halves = (2 * sound.order).round() / 2
-    sound = sound.assign(
-        slope=halves.where((halves - sound.order).abs() < 0.1, sound.order.round(1))
-    )
+    sound = sound.assign(slope=[_round_slope(order) for order in sound.order])
     heights = []
     for row in sound.sort_values("abs_error").drop_duplicates("slope")[:_MOST_GUIDES].itertuples():
         ratio = max(row.resolution / row.previous, row.previous / row.resolution)
@@ -68,6 +66,12 @@ def _slope_guides(axes: Axes, rows: pd.DataFrame) -> list[float]:
         )
         heights += list(ends)
     return heights
+
+
+def _round_slope(order: float) -> float:
+    """2 − α is often just above 1, so only from 2 up is a whole number taken from further away."""
+    whole = round(order)
+    return whole if abs(order - whole) < (SLACK if whole > 1 else 0.07) else round(order, 1)
 
 
 def _resolution_axis(axes: Axes, resolutions: np.ndarray) -> None:

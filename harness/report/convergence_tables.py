@@ -11,7 +11,7 @@ from harness.analysis.dataset import Dataset
 from harness.analysis.refinements import Problem, Refinement, refinements
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.words import Problems
-from harness.report.columns import MEMORY
+from harness.report.columns import MEMORY, PRICER, problem_columns
 from harness.report.document import Column, Table
 from harness.study.fields import CASE_FIELDS
 
@@ -56,7 +56,7 @@ def panels(data: Dataset, found: Sequence[Refinement], problems: Problems) -> li
             option,
             members,
             f"orders-{file_name(data, problem)}-{re.sub(r'[^A-Za-z0-9_]', '_', option)}",
-            f"Refining {option.replace('_', ' ')}: {described(data, problem, problems)}",
+            f"{_refining(option)}: {described(data, problem, problems)}",
         )
         for (problem, option), members in groups.items()
     ]
@@ -76,19 +76,19 @@ def described(data: Dataset, problem: Problem, problems: Problems) -> str:
     return words.settings({field: row[field] for field in fields})
 
 
-def every_order(rows: pd.DataFrame) -> Table:
+def every_order(rows: pd.DataFrame, data: Dataset) -> Table:
     columns = [
-        *(Column("pricer", "Pricer"), Column("case", "Case", str)),
-        *(Column("beta", "β", words.number), Column("quantity", "Quantity")),
+        *(PRICER, *problem_columns(data.plan)),
         Column("resolution", "Resolution", _resolution),
         *(Column("abs_error", "Error", _error), Column("order", "Order", _ORDER)),
         *(Column("seconds", "Time", words.duration), Column("rms_error", "RMS error", _error)),
-        *(MEMORY, Column("refined", "Refined")),
+        *(replace(MEMORY, hidden=not data.plan.memory), Column("refined", "Refined")),
         *(Column("against", "Against"), Column("stalled", "Stalled on")),
         Column("status", "Status"),
     ]
     caption = "An order compares a row with the one before it. A stalled one is not the scheme's."
-    return Table.of("orders", "Every refinement", caption, rows, columns, folded=True)
+    table = Table.of("orders", "Every refinement", caption, rows, columns, folded=True)
+    return table.with_parameters(data.cases)
 
 
 def classic(panel: Panel, data: Dataset, problems: Problems, folded: bool = False) -> Table:
@@ -124,15 +124,13 @@ def last_orders(rows: pd.DataFrame, data: Dataset) -> Table:
     last = orders.last(rows)[["pricer", *PROBLEM, "refined", "resolution", "order", "stalled"]]
     marked = last.assign(order=last.order.where(last.stalled == ""), mark=last.stalled.map(MARKS))
     wide = rows[PROBLEM].drop_duplicates().sort_values(PROBLEM[:2], kind="stable")
-    columns = [Column("case", "Case", str)]
-    columns += [Column("beta", "β", words.number)] * (len(data.plan.betas) > 1)
-    columns += [Column("quantity", "Quantity")] * (len(data.plan.quantities) > 1)
+    columns, options = problem_columns(data.plan), rows.refined.unique()
     for option, refining in marked.groupby("refined", sort=False):
         for label, own in refining.groupby("pricer", sort=False):
             order, mark = f"order {len(columns)}", f"mark {len(columns)}"
             own = own[[*PROBLEM, "order", "mark"]].set_axis([*PROBLEM, order, mark], axis=1)
             wide = wide.merge(own, how="left", on=PROBLEM)
-            group = f"Refining {option.replace('_', ' ')}"
+            group = _refining(option) * (len(options) > 1)
             columns += [
                 Column(order, label, _ORDER, group, mark=mark),
                 Column(mark, "", hidden=True),
@@ -141,7 +139,8 @@ def last_orders(rows: pd.DataFrame, data: Dataset) -> Table:
         ["Each order is that of the finest step that shows the scheme's own.", *_marks(last)]
     )
     plain = [Column(key, key) for key in last.columns]
-    table = Table.of("last-orders", "Observed orders", caption, last, plain)
+    title = "Observed orders" if len(options) > 1 else f"{_refining(options[0])}: observed orders"
+    table = Table.of("last-orders", title, caption, last, plain)
     return table.printed_as(wide, columns).with_parameters(data.cases)
 
 
@@ -153,9 +152,17 @@ def in_brief(data: Dataset, problems: Problems) -> list[Table]:
             replace(classic(p, data, problems), caption=" ".join(_footnotes(p.members, p.rows)))
             for p in panels(data, found, problems)
         ]
-    table = last_orders(orders.orders(found), data)
+    by_option = orders.orders(found).groupby("refined", sort=False)
+    return [_shortened(last_orders(rows, data)) for _, rows in by_option]
+
+
+def _shortened(table: Table) -> Table:
     more = f" The report has all {len(table.printed):,} rows." * (len(table.printed) > _MOST_ROWS)
-    return [replace(table, printed=table.printed.head(_MOST_ROWS), caption=table.caption + more)]
+    return replace(table, printed=table.printed.head(_MOST_ROWS), caption=table.caption + more)
+
+
+def _refining(option: str) -> str:
+    return f"Refining {option.replace('_', ' ')}"
 
 
 def _footnotes(members: Sequence[Refinement], rows: pd.DataFrame) -> Iterator[str]:
@@ -165,6 +172,9 @@ def _footnotes(members: Sequence[Refinement], rows: pd.DataFrame) -> Iterator[st
             f"Measured against its own finest rung, which hides any error that all rungs share: "
             f"{words.listing(own)}. Those orders allow for that rung's own error."
         )
+    for one in members:
+        if warning := next((step.warning for step in reversed(one.steps) if step.warning), ""):
+            yield f"{one.pricer.label} warns: {warning}."
     yield from _marks(rows)
 
 
