@@ -64,7 +64,7 @@ class GradedScheme(StretchedScheme):
         )
 
     def solve_on(self, mesh: SpaceMesh, shape: Shape, model: Model, option: Option) -> Solution:
-        x = mesh.nodes(shape.cells)
+        x = mesh.nodes(shape.cells, shape.splits)
         times = graded_times(option.maturity, shape.steps, self.grading)
         rule = RULES[self.scheme]
         return solve_equation(x, model, option, lambda eq: march(eq, model, times, rule))

@@ -7,7 +7,7 @@ from pricers.core.identities import expected_discount
 from pricers.core.payoff import Interval, Payoff
 from pricers.grids.limits import MAX_DIRECT_STEPS, Doubts, check_grid, drift_warnings
 from pricers.grids.mesh import LOG_ODDS, SpaceMesh, received_leg
-from pricers.grids.scheme import Scheme
+from pricers.grids.scheme import Scheme, Shape
 from simulation.transform import psi_inverse
 
 
@@ -19,6 +19,12 @@ class StretchedScheme(Scheme[SpaceMesh]):
 
     def mesh(self, model: Model, option: Option, span: Interval | None) -> SpaceMesh:
         return SpaceMesh.around(model, option, span)
+
+    def shapes(self) -> list[Shape]:
+        """The coarser grids are nested, or a short piece of the mesh might be one cell in all."""
+        own, *coarser = super().shapes()
+        quarter = max(4, own.cells // 4)
+        return [own] + [Shape(quarter, s.steps, s.cells // quarter) for s in coarser]
 
     def doubts(self, mesh: SpaceMesh, model: Model, option: Option) -> Doubts:
         leg = received_leg(Payoff.of(model, option))
