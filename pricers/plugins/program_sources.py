@@ -63,7 +63,9 @@ class Command:
     def code(self) -> list[Path]:
         """What must not change during a run: the user's program, or an interpreter's script."""
         program, *arguments = self.files()
-        return arguments[:1] if shutil.which(program.name) else [program]
+        if program.resolve().is_relative_to(self.folder):
+            return [program]
+        return arguments[:1] if shutil.which(program.name) else [program, *arguments[:1]]
 
     def looks_random(self) -> bool:
         return False

@@ -14,6 +14,7 @@ from heavy import needs
 from pricers import Model, Option, Quote, create
 from pricers.plugins.conversation import Launch, greeting
 from pricers.plugins.m_calls import draws_random_numbers, reachable
+from pricers.plugins.program_sources import Command
 from pricers.plugins.self_timed import ProgramFault
 
 PYTHON = [sys.executable, "-I", "-S"]
@@ -170,6 +171,14 @@ def test_edited_code_gets_a_new_process():
     assert pricer.price(*CASE).value == 100**2
     write({"mine.py": SPEAKER.read_text().replace("** 2", "* 3")})
     assert pricer.price(*CASE).value == 300
+
+
+def test_a_program_is_not_taken_for_an_interpreter_by_its_name():
+    write({"sh": "", "script": ""})
+    Path("sh").chmod(0o755)
+    here = Path.cwd()
+    assert Command.of(["./sh", "script"], here).code() == [here / "sh"]
+    assert Command.of(["sh", "script"], here).code() == [here / "script"]
 
 
 @pytest.mark.parametrize(
