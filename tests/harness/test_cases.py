@@ -55,6 +55,13 @@ def test_sample_chains(name, expected):
     assert brief(sample(name)) == expected
 
 
+def test_the_run_says_when_the_study_s_maturity_stands_against_a_symbol_s():
+    assert (
+        "maturity is the study's own; to read it from 'contractSymbol'"
+        in sample("chain.csv").notes[-1]
+    )
+
+
 def test_greeks_and_prices_are_ignored():
     assert sample("with_greeks.csv").cases == [(Model(100, 0.05, 0.2), Option("call", 110, 1))]
 

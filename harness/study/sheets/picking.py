@@ -116,8 +116,12 @@ class Picker:
             best = min(self._rank(role, column) for column in fitting)
             return self._only(role, [c for c in fitting if self._rank(role, c) == best])
         needed = role in REQUIRED and role not in self.tables
-        if needed and role in symbols.FIELDS:
-            named = [*filter(symbols.holds_symbols, self.columns), *named]
+        spelling = filter(symbols.holds_symbols, self.columns if role in symbols.FIELDS else ())
+        if needed:
+            named = [*spelling, *named]
+        elif not named and (spelt := next(spelling, None)):
+            advice = f"to read it from {spelt.title!r}, remove the study's"
+            self.notes.append(f"{role} is the study's own; {advice}")
         for column in named:  # its cells' own faults say more than "missing" would
             sure = column.heading.rank <= (Rank.CLEAR if needed else Rank.USUAL)
             likely = sure or (needed and role != "spot")
