@@ -38,7 +38,7 @@ class UnitPut:
         sigma = max(model.sigma * math.sqrt(clock), _LEAST_SIGMA)
         return cls(model.alpha, lam, rate, dividend, sigma)
 
-    @property
+    @cached_property
     def drift(self) -> float:
         return self.rate - self.dividend - self.sigma**2 / 2
 

@@ -19,9 +19,10 @@ class Boundary:
 
     put: UnitPut
     depths: Floats  # at the Chebyshev ages after 0
+    shift: float = 0.0  # how far it lies from the guess that it was solved from, against its depth
 
     def at_age(self, ages: Floats) -> Floats:
-        squares = interpolation(self.depths.size, ages) @ self.depths**2
+        squares = Interpolation(self.depths.size, ages)(self.depths**2)
         return self.put.expiring_region[1] - np.sqrt(np.maximum(squares, 0))
 
     @property
@@ -66,12 +67,22 @@ def chebyshev(count: int) -> tuple[Floats, Floats]:
     return np.sin(index * (math.pi / 2 / count)) ** 2, weights
 
 
-def interpolation(count: int, ages: Floats) -> Floats:
-    """The matrix from values at the Chebyshev ages after 0, where it is 0, to values at `ages`."""
-    nodes, weights = chebyshev(count)
-    terms = weights / (ages[..., None] - nodes + 1e-200)
-    matrix: Floats = terms[..., 1:] / terms.sum(axis=-1, keepdims=True)
-    return matrix
+class Interpolation:
+    """From a polynomial's values at the Chebyshev ages after 0, where it is 0, to other ages."""
+
+    def __init__(self, count: int, ages: Floats) -> None:
+        nodes, weights = chebyshev(count)
+        gaps = ages[..., None, :] - nodes[:, None]
+        gaps += 1e-200  # an age may be a node
+        terms = np.reciprocal(gaps, out=gaps)
+        self.terms, self.weights, self.totals = terms[..., 1:, :], weights[1:], weights @ terms
+
+    def __call__(self, values: Floats) -> Floats:
+        return (values * self.weights) @ self.terms / self.totals
+
+    def gradient(self, factors: Floats) -> Floats:
+        """For each row of ages, the derivative of Σ factor·interpolant by each value."""
+        return (self.terms @ (factors / self.totals)[..., None])[..., 0] * self.weights
 
 
 @cache

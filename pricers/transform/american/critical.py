@@ -46,7 +46,7 @@ def exercise_boundary(model: Model, option: Option, maturities: ArrayLike) -> Fl
 
 def _levels(put: UnitPut, ages: Floats, maturity: float) -> Floats:
     levels, change = np.full(ages.size, math.inf), math.inf
-    for boundary in filter(None, boundaries(put)):
+    for _, boundary in boundaries(put):
         before, levels = levels, boundary.at_age(ages)
         if (change := np.abs(levels - before).max()) <= _AIM:
             break

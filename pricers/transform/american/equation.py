@@ -12,22 +12,22 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from pricers.core.unit_put import UnitPut
 from pricers.transform.american.boundary import (
     FLAT,
     Boundary,
+    Interpolation,
     age,
     chebyshev,
-    interpolation,
     log_time,
     tanh_sinh,
 )
-from pricers.transform.american.kernels import Kernel, Resolvent, classical_kernel
+from pricers.transform.american.kernels import Kernel, Resolvent, classical_kernel, talbot_contour
 from simulation.batches import Floats
-from simulation.transform import talbot
 
-_FLAT_CONTOUR = talbot(28)
+_FLAT_NODES = 26
 _MOST_ITERATIONS = 20
 
 
@@ -39,44 +39,45 @@ class Resolution(NamedTuple):
 
 
 LADDER = (
-    Resolution(6, 0.35, 14, 3e-3),
-    Resolution(12, 0.2, 18, 1e-5),
-    Resolution(17, 0.15, 20, 1e-6),
-    Resolution(24, 0.11, 22, 1e-6),
-    Resolution(34, 0.08, 24, 1e-6),
-    Resolution(48, 0.055, 26, 1e-6),
-    Resolution(68, 0.04, 24, 1e-6),
+    Resolution(10, 0.25, 18, 1e-4),
+    Resolution(14, 0.19, 20, 2e-6),
+    Resolution(20, 0.14, 22, 1e-6),
+    Resolution(30, 0.1, 24, 1e-6),
+    Resolution(45, 0.07, 26, 1e-6),
+    Resolution(68, 0.045, 24, 1e-6),
 )
 
 
-def boundaries(put: UnitPut) -> Iterator[Boundary | None]:
-    """The boundary at each resolution of the ladder, or None where it does not converge."""
+def boundaries(put: UnitPut) -> Iterator[tuple[Resolution, Boundary]]:
+    """The boundary at each resolution of the ladder at which it converges."""
     guess = None
     for resolution in LADDER:
-        found = _solve(put, resolution, guess)
-        guess = found or guess
-        yield found
+        if found := solve(put, resolution, guess):
+            guess = found
+            yield resolution, found
 
 
-def _solve(put: UnitPut, resolution: Resolution, guess: Boundary | None) -> Boundary | None:
+def solve(put: UnitPut, resolution: Resolution, guess: Boundary | None) -> Boundary | None:
+    """The boundary, or None if it does not converge. The guess may be that of a nearby put."""
     top = put.expiring_region[1]
     deepest = top - put.perpetual_region[1] if put.perpetual_region else np.inf
     if deepest <= FLAT:
         return Boundary(put, np.array([deepest]))
     ages = chebyshev(resolution.points)[0][1:]
     equation = _Equation(put, log_time(put, ages), resolution)
-    depths = equation.first_guess(deepest)
-    if guess:
-        depths = _from_coarser(guess, ages, depths)
+    first = equation.first_guess(deepest)
+    if guess and guess.depths[-1] > FLAT:
+        first = _from_coarser(guess, ages, first)
+    depths, importance = first, ages**2  # the earliest points span almost no time
     for _ in range(_MOST_ITERATIONS):
         residual, jacobian = equation.linearised(depths)
-        try:
-            step = np.linalg.solve(jacobian, -residual)
-        except np.linalg.LinAlgError:
+        _, _, step, singular = dgesv(jacobian, -residual)
+        if singular:
             return None
-        depths = np.clip(depths + step, depths / 2, np.minimum(2 * depths, 1.5 * deepest))
-        if np.abs(step).max() <= resolution.tolerance * depths[-1] + 1e-13:
-            return Boundary(put, depths)
+        highest = np.minimum(2 * depths, 1.5 * deepest)
+        depths = np.minimum(np.maximum(depths + step, depths / 2), highest)
+        if np.abs(step * importance).max() <= resolution.tolerance * depths[-1] + 1e-13:
+            return Boundary(put, depths, np.abs((depths - first) * importance).max() / depths[-1])
     return None
 
 
@@ -94,22 +95,21 @@ class _Equation:
 
     def __init__(self, put: UnitPut, log_times: Floats, resolution: Resolution) -> None:
         self.put, self.log_times = put, log_times
-        nodes, weights = _FLAT_CONTOUR
+        nodes, weights = talbot_contour(_FLAT_NODES)
         flat = Resolvent(put, log_times, nodes)
-        weights = weights / (nodes * flat.q)
-        self.decay = flat.u - 1
-        self.call_gamma = weights * flat.p
-        self.call_delta = self.call_gamma / self.decay
-        self.flat_density = weights.imag.sum(axis=-1)
-        self.flat_shares = (weights / self.decay).imag.sum(axis=-1)
+        self.inverse, self.decay = weights / nodes, flat.u - 1
+        self.call_gamma = flat.p / flat.q
+        self.flat_density = (1 / flat.q @ self.inverse).imag
+        flat_shares = (1 / (flat.q * self.decay) @ self.inverse).imag
 
         log_share, log_rest, self.weights = tanh_sinh(resolution.step)
         ages = age(put, log_times[:, None] + log_share)
-        self.interpolate = interpolation(log_times.size, ages)
+        self.interpolate = Interpolation(log_times.size, ages)
         self.kernel = _kernel(put, log_times[:, None] + log_rest, resolution.contour)
         at_zero = self.kernel(np.zeros((log_times.size, log_rest.size)))
-        self.flat_density -= at_zero.density @ self.weights
-        self.flat_shares += at_zero.shares @ self.weights
+        self.flat_density -= at_zero.density() @ self.weights
+        flat_shares += at_zero.shares() @ self.weights
+        self.flat_dividends = put.dividend * (flat_shares + self.flat_density)
 
     def first_guess(self, deepest: float) -> Floats:
         """A depth that grows like the spread of the log price, towards the perpetual one."""
@@ -126,35 +126,38 @@ class _Equation:
     def linearised(self, depths: Floats) -> tuple[Floats, Floats]:
         """The residuals, and their derivatives by the depths."""
         put, x = self.put, self.put.expiring_region[1] - depths
-        earlier = np.sqrt(np.maximum(self.interpolate @ depths**2, 1e-300))
+        earlier = np.sqrt(np.maximum(self.interpolate(depths * depths), 1e-300))
         z = np.maximum(depths[:, None] - earlier, 0)
-        green, growth = self.kernel(z), np.exp(z)
-        interest = put.rate * np.exp(-x)
-        earnings = interest[:, None] - put.dividend * growth
-        call = np.exp(self.decay * x[:, None])
+        green, interest = self.kernel(z), put.rate * np.exp(-x)
+        densities, earnings = green.density(), interest[:, None] - put.dividend * np.exp(z)
+        call_gamma = self.call_gamma * np.exp(self.decay * x[:, None])
         residual = (
-            (self.call_delta * call).imag.sum(axis=-1)
-            + put.dividend * self.flat_shares
-            - (interest - put.dividend) * self.flat_density
-            - (earnings * green.density + put.dividend * green.shares) @ self.weights
+            (call_gamma / self.decay @ self.inverse).imag
+            + self.flat_dividends
+            - interest * self.flat_density
+            - (earnings * densities + put.dividend * green.shares()) @ self.weights
         )
         # The residual fades to 0 far below the boundary, and grows exponentially above it.
         # ln(1 + residual/scale) does neither, with the part that interest earns as the scale.
-        density = self.flat_density + green.density @ self.weights
+        density = self.flat_density + densities @ self.weights
         scale = (interest - min(put.dividend, 0)) * density
         ratio = residual / scale
         shrunk = np.maximum(ratio, -0.9)
         target = scale * (ratio - shrunk + (1 + shrunk) * np.log1p(shrunk))
 
-        by_x = (self.call_gamma * call).imag.sum(axis=-1) + (1 + ratio) * interest * density
-        by_z = (earnings + (residual / density)[:, None]) * green.slope * self.weights * (z > 0)
-        through = np.where(earlier > 1e-100, by_z / earlier, 0)[:, None, :] @ self.interpolate
-        return target, through[:, 0] * depths - np.diag(by_z.sum(axis=-1) + by_x)
+        by_x = (call_gamma @ self.inverse).imag + (1 + ratio) * interest * density
+        by_z = (earnings + (residual / density)[:, None]) * green.slope()
+        by_z[z == 0] = 0
+        by_earlier = by_z * self.weights / earlier
+        by_earlier[earlier < 1e-100] = 0
+        jacobian = self.interpolate.gradient(by_earlier) * depths
+        jacobian.flat[:: depths.size + 1] -= by_z @ self.weights + by_x
+        return target, jacobian
 
 
 def _kernel(put: UnitPut, log_lags: Floats, count: int) -> Kernel:
     """Talbot's rule is safe here: over the boundary's whole fall, diffusion outweighs drift."""
     if put.alpha == 1:
         return classical_kernel(put, log_lags)
-    nodes, weights = talbot(count)
-    return Resolvent(put, log_lags, nodes).kernel(weights, True)
+    nodes, weights = talbot_contour(count)
+    return Resolvent(put, log_lags, nodes).kernel(weights, np.array(True))

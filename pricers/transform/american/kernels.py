@@ -6,27 +6,33 @@ integral over ln ℓ.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from pricers.core.resolvent import decay_rates
 from pricers.core.unit_put import UnitPut
 from simulation.batches import Floats
-from simulation.transform import Complexes, psi
+from simulation.transform import Complexes, psi, talbot
 
 Contour = tuple[Complexes, Complexes]  # nodes s and weights w, with f(1) ≈ Im Σ w·F(s)
+talbot_contour = cache(talbot)
 _LEAST_LOG_TIME = -300.0
 
 
 class Green(NamedTuple):
-    """At a log return z: the discounted density, its slope, and each leg's mass below z."""
+    """At a log return z: the discounted density, its slope, and each leg's mass below z.
 
-    density: Floats
-    slope: Floats
-    cash: Floats
-    shares: Floats
+    No caller needs all four, so each is computed when it is called.
+    """
+
+    density: Callable[[], Floats]
+    slope: Callable[[], Floats]
+    cash: Callable[[], Floats]
+    shares: Callable[[], Floats]
 
 
 Kernel = Callable[[Floats], Green]
@@ -39,20 +45,26 @@ class Resolvent:
         self.p = _exponents(put, log_lags[..., None], nodes)
         self.q, self.u, self.v = decay_rates(put.drift, put.sigma**2, self.p + put.rate)
 
-    def kernel(self, weights: Complexes, above: Any) -> Kernel:
+    def kernel(self, weights: Complexes, above: NDArray[np.bool_]) -> Kernel:
         """The kernel for z ≥ 0 where `above` is true, and for z ≤ 0 elsewhere."""
-        above, weights = np.asarray(above), weights / self.q
-        decay = self.u if above.all() else np.where(above[..., None], self.u, -self.v)
-        rows = [weights, -weights * decay, -weights / decay, weights / (1 - decay)]
-        stacked = np.stack(np.broadcast_arrays(*rows), axis=-2)
-        # The mass below a z > 0 is the whole mass, less the tail above z.
-        all_cash = above * (weights / self.v - rows[2]).imag.sum(axis=-1)
-        all_shares = above * (weights / (self.v + 1) - rows[3]).imag.sum(axis=-1)
+        q, u, v, any_above = self.q, self.u, self.v, above.any()
+        decay = u if above.all() else np.where(above[..., None], u, -v) if any_above else -v
+
+        def inverse(transform: Complexes) -> Floats:
+            return (transform @ weights).imag
+
+        def whole(power: int) -> Floats | float:
+            """The mass below a z > 0 is the leg's whole mass, less the tail above z."""
+            return above * inverse((u + v) / (q * (u - power) * (v + power))) if any_above else 0
 
         def at(z: Floats) -> Green:
-            sums = (stacked @ np.exp(decay * -z[..., None])[..., None]).imag
-            density, slope, cash, shares = (sums[..., row, 0] for row in range(4))
-            return Green(density, slope, all_cash + cash, all_shares + np.exp(z) * shares)
+            wave = np.exp(decay * -z[..., None]) / q
+            return Green(
+                density=lambda: inverse(wave),
+                slope=lambda: -inverse(wave * decay),
+                cash=lambda: whole(0) - inverse(wave / decay),
+                shares=lambda: whole(1) - np.exp(z) * inverse(wave / (decay - 1)),
+            )
 
         return at
 
@@ -62,14 +74,19 @@ def classical_kernel(put: UnitPut, log_lags: Floats) -> Kernel:
     lags = np.exp(log_lags)
     spread, mean = put.sigma * np.sqrt(lags), put.drift * lags
     cash = lags * np.exp(-put.rate * lags)
-    peak, log_shares = cash / (spread * math.sqrt(2 * math.pi)), log_lags - put.dividend * lags
-    shares = np.exp(np.minimum(log_shares, 600))  # where this bites, the tail beside it is 0
+    peak = cash / (spread * math.sqrt(2 * math.pi))
+    # Where the limit bites, the tail that it multiplies is 0.
+    shares = lags * np.exp(np.minimum(-put.dividend * lags, 600))
 
     def at(z: Floats) -> Green:
         score = (z - mean) / spread
-        density = peak * np.exp(-0.5 * score * score)
-        slope = -density * score / spread
-        return Green(density, slope, cash * ndtr(score), shares * ndtr(score - spread))
+        density = np.exp(-0.5 * score * score) * peak
+        return Green(
+            density=lambda: density,
+            slope=lambda: -density * score / spread,
+            cash=lambda: cash * ndtr(score),
+            shares=lambda: shares * ndtr(score - spread),
+        )
 
     return at
 
@@ -77,7 +94,7 @@ def classical_kernel(put: UnitPut, log_lags: Floats) -> Kernel:
 def _exponents(put: UnitPut, log_times: Floats, nodes: Complexes) -> Complexes:
     """ψ(s/t), for times that may underflow when α is small."""
     if put.lam < 1e-100:
-        return np.exp(-put.alpha * log_times) * nodes**put.alpha
+        return np.exp(-put.alpha * log_times) * (nodes if put.alpha == 1 else nodes**put.alpha)
     held = np.maximum(log_times, _LEAST_LOG_TIME)
     p: Complexes = psi(put.alpha, put.lam, np.exp(-held) * nodes)
     if log_times.min() < _LEAST_LOG_TIME:

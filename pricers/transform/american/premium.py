@@ -20,25 +20,33 @@ from simulation.batches import Floats
 from simulation.transform import talbot
 
 _MOST_GROWTH = 1.0  # of the transform's logarithm along Talbot's contour
+_ROUNDING = 5e-14  # of the most that a premium can be
+_FINER = 0.7  # than the equation's quadrature, whose errors largely average out
 _CHUNK = 1 << 17  # transform values held at once
 _PROBE_LAGS, _PROBE_NODES = np.linspace(-12, 0, 9), talbot(24)[0][5:]
 
 
 def premium(boundary: Boundary, x: Floats, order: int, resolution: Resolution) -> Floats:
-    """Z^order times the premium's derivative of that order by Z = e^x, above the boundary."""
-    put, values = boundary.put, np.empty(x.size)
-    safe = _talbot_is_safe(put, boundary.final - x)
-    for chosen, delayed in (np.flatnonzero(safe), False), (np.flatnonzero(~safe), True):
-        if not chosen.size:
-            continue
-        flat, bent = _contours(resolution, delayed)
-        rows = max(1, int(_CHUNK / (flat[0].size + bent[0].size * 12 / resolution.step)))
+    """Z^order times the premium's derivative of that order by Z = e^x."""
+    put, values, step = boundary.put, np.empty(x.size), _FINER * resolution.step
+    delayed = _is_delayed(put, boundary.final - x)
+    # Spots share their nodes if they need the same contour, and the boundary never passes them.
+    groups = 2 * delayed + (x < put.expiring_region[1])
+    for group in set(groups.tolist()):
+        (chosen,) = (groups == group).nonzero()
+        flat, bent = _contours(resolution, bool(delayed[chosen[0]]))
+        rows = max(1, int(_CHUNK / (flat[0].size + bent[0].size * 12 / step)))
         for start in range(0, chosen.size, rows):
             part = chosen[start : start + rows]
-            values[part] = _flat(put, np.array(boundary.final), x[part], order, flat)
+            values[part] = _flat(boundary, x[part], order, flat)
             if boundary.depths[-1] > FLAT:
-                values[part] += _bent(boundary, x[part], order, resolution.step, bent)
+                values[part] += _bent(boundary, x[part], order, step, bent)
     return values
+
+
+def rounding(put: UnitPut) -> float:
+    """The error that rounding leaves in a premium, in strikes."""
+    return _ROUNDING * min(1, max(put.rate, put.rate - put.dividend) * put.final_clock)
 
 
 @cache
@@ -52,38 +60,38 @@ def _contours(resolution: Resolution, delayed: bool) -> tuple[Contour, Contour]:
     return (flat.nodes, flat.weights * flat.sums[0]), (bent.nodes, bent.weights * bent.sums[0])
 
 
-def _talbot_is_safe(put: UnitPut, z: Floats) -> NDArray[np.bool_]:
+def _is_delayed(put: UnitPut, z: Floats) -> NDArray[np.bool_]:
     """A drift towards a distant boundary acts as a delay, which Talbot's rule cannot invert."""
-    if put.drift * z.min() <= _MOST_GROWTH * put.sigma**2:
-        return np.ones(z.size, bool)
+    may_be = put.drift * z > _MOST_GROWTH * put.sigma**2
+    if not may_be.any():
+        return may_be
     log_lags = put.log_time(put.final_clock * np.exp(_PROBE_LAGS))
-    return z * float(Resolvent(put, log_lags, _PROBE_NODES).v.real.min()) <= _MOST_GROWTH
+    return z * float(Resolvent(put, log_lags, _PROBE_NODES).v.real.min()) > _MOST_GROWTH
 
 
-def _flat(put: UnitPut, level: Floats, x: Floats, order: int, contour: Contour) -> Floats:
-    nodes, weights = contour
-    kernel = Resolvent(put, np.zeros(1), nodes).kernel(weights / nodes, False)
-    return _earned(put, kernel(level - x), level, x, order)
+def _flat(boundary: Boundary, x: Floats, order: int, contour: Contour) -> Floats:
+    (nodes, weights), put, z = contour, boundary.put, boundary.final - x
+    kernel = Resolvent(put, np.zeros(1), nodes).kernel(weights / nodes, z > 0)
+    return _earned(put, kernel(z), z, x, order)
 
 
 def _bent(boundary: Boundary, x: Floats, order: int, step: float, contour: Contour) -> Floats:
     """The integral is cut where the boundary passes x, since the kernel is not smooth at z = 0."""
-    put, final = boundary.put, np.array(boundary.final)
-    passed = x < put.expiring_region[1]
-    log_cut = np.full(x.size, -math.log(2))
-    if passed.any():
-        log_cut[passed] = np.clip(log_time(put, boundary.age_at(x[passed])), -40, -1e-15)
-    log_times, log_lags, weights = _nodes(log_cut[:, None], step)
-    levels, x = boundary.at_age(age(put, log_times)), x[:, None]
-    if put.alpha == 1:
-        bent = flat = classical_kernel(put, log_lags)
+    put = boundary.put
+    if x[0] < put.expiring_region[1]:
+        log_cut = np.clip(log_time(put, boundary.age_at(x)), -40, -1e-15)
+        log_times, log_lags, weights = _nodes(log_cut[:, None], step)
     else:
-        resolvent = Resolvent(put, log_lags, contour[0])
-        flat = resolvent.kernel(contour[1], False)
-        bent = resolvent.kernel(contour[1], levels > x) if (levels > x).any() else flat
-    difference = _earned(put, bent(levels - x), levels, x, order)
-    difference -= _earned(put, flat(final - x), final, x, order)
-    total: Floats = (difference * weights).sum(axis=-1)
+        log_times, log_lags, weights = _nodes_cut_in_half(step)
+    x = x[:, None]
+    z = np.empty((2, x.size, weights.shape[-1]))
+    z[0], z[1] = boundary.at_age(age(put, log_times)) - x, boundary.final - x
+    if put.alpha == 1:
+        kernel = classical_kernel(put, log_lags)
+    else:
+        kernel = Resolvent(put, log_lags, contour[0]).kernel(contour[1], z > 0)
+    bent, flat = _earned(put, kernel(z), z, x, order)
+    total: Floats = ((bent - flat) * weights).sum(axis=-1)
     return total
 
 
@@ -102,11 +110,16 @@ def _nodes(log_cut: Floats, step: float) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def _earned(put: UnitPut, green: Green, level: Floats, x: Floats, order: int) -> Floats:
-    """The discounted earnings below `level`, or Z^order times their derivative."""
+@cache
+def _nodes_cut_in_half(step: float) -> tuple[Floats, Floats, Floats]:
+    return _nodes(np.array([[-math.log(2)]]), step)
+
+
+def _earned(put: UnitPut, green: Green, z: Floats, x: Floats, order: int) -> Floats:
+    """The discounted earnings below x + z, or Z^order times their derivative."""
     if order == 2:
-        return put.earnings(level) * green.slope + put.rate * green.density
-    dividends = put.dividend * np.exp(np.minimum(x, 700)) * green.shares
+        return put.earnings(x + z) * green.slope() + put.rate * green.density()
+    dividends = put.dividend * np.exp(np.minimum(x, 700)) * green.shares()
     if order == 1:
-        return -put.earnings(level) * green.density - dividends
-    return put.rate * green.cash - dividends
+        return -put.earnings(x + z) * green.density() - dividends
+    return put.rate * green.cash() - dividends
