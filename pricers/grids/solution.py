@@ -79,17 +79,19 @@ class Solution:
         errors, option = np.zeros(spots.size), self.unbumped or self
         if not self.exercise_edges:
             return errors
-        fading = np.abs(option.between_nodes(spots, derivative))
+        sizes = np.abs(option.between_nodes(spots, derivative))
         for edge, held_above in self.exercise_edges:
             around = slice(max(edge - 2, 0), edge + 3)
             cells = np.diff(self.nodes[around])
             cell, distance = cells.max(), spots - self.nodes[edge]
-            jump = np.abs(np.diff(np.diff(self.prices[around]) / cells) / cells[1:]).max()
-            errors += (np.abs(distance) < 2 * cell) * jump * (cell / 2) ** (2 - derivative)
+            shares = cells / cell
+            bend = np.abs(np.diff(np.diff(self.prices[around]) / shares) / shares[1:]).max()
+            errors[np.abs(distance) < 2 * cell] += bend / 4 * (2 / cell) ** derivative
 
             # A price leaves the payoff like a parabola, but vega, theta and rho have a corner.
-            on_boundary = jump * cell**2 / (4 if self.unbumped else 16)
-            errors += ((distance > 0) == held_above) * on_boundary * fading / option.prices[edge]
+            on_boundary = bend / (4 if self.unbumped else 16)
+            fading = sizes / option.prices[edge]
+            errors += ((distance > 0) == held_above) * on_boundary * fading
         return errors
 
 
