@@ -28,8 +28,8 @@ class ConvolutionQuadrature(StretchedScheme):
     """Finite differences of order 2 in time and space, stable at any λ, then extrapolated.
 
     The options give the finer of two nested grids, which together give order 3 or better; an odd
-    count is rounded up. `extrapolate=False` returns that grid's own value. Early exercise lowers
-    the order in time to little over 1. The error estimate takes four nested grids in all, which
+    count is rounded up. `extrapolate=False` returns that grid's own value. Early exercise can
+    lower the order in time to about 1. The error estimate takes four nested grids in all, which
     `estimate_error=False` saves. For them, `price` rounds the counts up to multiples of 8.
     """
 
