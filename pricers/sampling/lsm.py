@@ -55,7 +55,8 @@ class LongstaffSchwartz(Pricer):
         )
 
     def price(self, model: Model, option: Option, rng: np.random.Generator | None = None) -> Quote:
-        return self.price_curve(model, option, [model.spot], rng).quote()
+        # Not through self: the curve of a subclass that replaces `price` calls `price`.
+        return LongstaffSchwartz.price_curve(self, model, option, [model.spot], rng).quote()
 
     def price_curve(
         self,
