@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -181,6 +182,17 @@ def laplace_time():
     return "`laplace`", detail, duration(seconds), "< 0.3 ms", seconds < 3e-4
 
 
+def laplace_curve():
+    pricer, (model, option) = create("laplace"), EXAMPLE_3
+    spots = np.geomspace(model.spot / 4, model.spot * 2, 1000)
+    models = [replace(model, spot=spot) for spot in spots]
+    times = best_times(
+        lambda: pricer.price_curve(model, option, spots),
+        lambda: [pricer.price(each, option) for each in models],
+    )
+    return ratio("A `laplace` curve of 1,000 spots, against 1,000 prices", "Example 3", *times, 100)
+
+
 def mc_memory():
     script = f"from pricers import *; create('mc', samples=10**7).price{EXAMPLE_3!r}"
     _, peak = peak_memory([sys.executable, "-c", script])
@@ -192,4 +204,5 @@ def rows():
         f() for f in (cq_against_the_paper, cq_against_quantlib, fast_history, history_growth)
     )
     yield from samplers()
-    yield from (f() for f in (qmc_against_mc, tree_against_quantlib, laplace_time, mc_memory))
+    yield from (f() for f in (qmc_against_mc, tree_against_quantlib, mc_memory))
+    yield from (f() for f in (laplace_time, laplace_curve))
