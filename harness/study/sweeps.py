@@ -16,6 +16,7 @@ from harness.study.cases import listed
 
 MAX_VARIANTS = 1000
 _SCALAR_WORDS = {"int", "float", "complex", "bool", "str", "None", "Optional", "Union", "typing"}
+_MANY = re.compile("list|tuple|sequence|iterable|collection|array", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -75,18 +76,17 @@ def variants(table: Any) -> list[dict[str, Any]]:
 def refuse_list(value: Any, option: inspect.Parameter) -> None:
     """A list for an option that takes one value is a sweep in the wrong place.
 
-    With no annotation to say so, the option may really take a list, and gets only a warning.
+    Unless its annotation says so, the option may really take a list, and gets only a warning.
     """
     if not _is_list(value):
         return
     shown = f"{{ {option.name} = {list(value)!r:.60} }}".replace("'", '"')
     advice = f"write refine = {shown} for a convergence table, or vary = {shown} for an entry each"
     written = re.sub(r"Literal\[.*?\]", "str", inspect.formatannotation(option.annotation))
-    if option.annotation is option.empty:
-        if isinstance(option.default, (int, float, str)):
-            _warn_once(f"{option.name} is given a list as its one value; to sweep it, {advice}")
-    elif set(re.findall(r"\w+", written)) <= _SCALAR_WORDS and not _is_list(option.default):
+    if set(re.findall(r"\w+", written)) <= _SCALAR_WORDS and not _is_list(option.default):
         raise ValueError(f"{option.name} must be one value, not a list; {advice}")
+    if isinstance(option.default, (Real, str)) and not _MANY.search(written):
+        _warn_once(f"{option.name} is given a list as its one value; to sweep it, {advice}")
 
 
 @cache

@@ -21,6 +21,7 @@ class Typed(Pricer):
     scheme: Literal["l1", "list"] = "l1"
     quoted: "int | None" = None
     either: int | list[int] = 1
+    order: np.int64 = 2
     weights: tuple[float, ...] = ()
     derived: int = field(default=0, init=False)
 
@@ -106,6 +107,8 @@ def test_an_option_that_takes_a_list_still_gets_it(caplog):
     assert (pricer.either, pricer.weights, caplog.text) == ([1, 2], [0.5, 0.5], "")
     assert entry({"use": Untyped, "nodes": [4, 5]}, Path()).pricer.nodes == [4, 5]
     assert "vary = { nodes = [4, 5] }" in caplog.text
+    assert entry({"use": Typed, "order": [1, 2]}, Path()).pricer.order == [1, 2]
+    assert "vary = { order = [1, 2] }" in caplog.text
 
 
 def test_labels_show_what_tells_the_entries_apart():
