@@ -19,7 +19,7 @@ from pricers.plugins.programs import Program
 _CLASS_NOISE = {"__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
 _CLASS_NOISE |= {"__dataclass_fields__", "__dataclass_params__", "__annotations__", "__slotnames__"}
 # Each starts at random in a process, and each of SciPy's distributions holds NumPy's.
-_GLOBAL_GENERATORS = vars(np.random.mtrand)["_rand"], vars(random)["_inst"]
+_GLOBAL_GENERATORS = [getattr(draw, "__self__", None) for draw in (np.random.rand, random.random)]
 
 
 def digest(*parts: object) -> str:
