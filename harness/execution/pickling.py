@@ -57,7 +57,20 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _memoise, (thing.__wrapped__, thing.cache_parameters())
         if type(thing) is functools.cached_property:  # it holds a lock
             return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
+        if type(thing).__module__.startswith("jaxlib.") and hasattr(thing, "dtype"):
+            return _jax_array, thing.__reduce__()[:2]
         return super().reducer_override(thing)
+
+
+def _jax_array(make: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """It arrives before `set_up_worker` has run, when JAX would round it to single precision."""
+    config = importlib.import_module("jax").config
+    before = config.jax_enable_x64
+    config.update("jax_enable_x64", True)
+    try:
+        return make(*arguments)
+    finally:
+        config.update("jax_enable_x64", before)
 
 
 def _import(module: str, name: str) -> Any:

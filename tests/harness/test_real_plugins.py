@@ -144,7 +144,8 @@ def test_jaxs_64_bit_mode_is_set_by_set_up_worker_and_missed_without_it():
 import jax
 from pricers import Pricer, Quote
 jax.config.update("jax_enable_x64", True)
-third = jax.jit(lambda x: x / 3)
+weights = jax.numpy.ones(1) / 3
+third = jax.jit(lambda x: x * weights)
 class Mine(Pricer):
     def price(self, model, option, rng=None):
         return Quote(third(1.0))
