@@ -13,6 +13,7 @@ from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from harness.execution.worker import explain
 from harness.storage.cells import DISCREPANCY, Cell, Outcome, Record, curve_rows
 from harness.study.entries import Entry
 from pricers import Pricer, Quote, rescale
+from pricers.plugins.loading import load_of
 from pricers.plugins.references import held_by
 from pricers.plugins.self_timed import SelfTimed
 from pricers.plugins.sources import Source
@@ -83,8 +85,9 @@ class Witness:
 
 
 def _may_rely_on_the_script(pricer: Pricer, parcel: Parcel) -> bool:
-    """Whether a script could have set up a library for a plug-in that it only names."""
-    has_settings = parcel.code.libraries.keys() - {"numpy", "scipy"}
+    """Whether a script could have set up the module, or a library, of a plug-in that it names."""
+    imported_afresh = load_of(type(pricer)) is not None
+    has_settings = not imported_afresh or parcel.code.libraries.keys() - {"numpy", "scipy"}
     is_our_command = "harness.cli" in held_by(sys.modules["__main__"])
     sets_itself_up = type(pricer).set_up_worker is not Pricer.set_up_worker
     return bool(has_settings) and not (is_our_command or sets_itself_up)
@@ -119,8 +122,10 @@ def _agree(ours: Floats, theirs: Floats) -> bool:
 
 def _changed_constants(sources: Iterable[Source]) -> Iterator[str]:
     """Module constants that differ here from their text, which is all that a worker gets."""
-    for source in sources:
-        live = getattr(sys.modules.get(source.name), "__dict__", {})
+    held = list(vars(sys.modules["__main__"]).values())
+    scripts = {module.__name__: module for module in held if isinstance(module, ModuleType)}
+    for source in sources:  # a file's load leaves the script with copies of its own
+        live = getattr(scripts.get(source.name) or sys.modules.get(source.name), "__dict__", {})
         if source.path.suffix == ".py" and Path(live.get("__file__") or "") == source.path:
             for name, written in _constants(source.content).items():
                 now = live.get(name, written)

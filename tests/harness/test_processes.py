@@ -1,5 +1,6 @@
 """Worker processes: which pricers share one, what they run, and what may interrupt them."""
 
+import importlib
 import os
 import signal
 import subprocess
@@ -125,6 +126,19 @@ def test_a_worker_that_differs_from_the_caller_is_reported(monkeypatch, caplog):
     assert logged.startswith("unsound: a worker gives 1.") and "the caller gets 2." in logged
     (note,) = [note for note in caveats(results) if "set_up_worker" in note]
     assert "unsound" in note
+
+
+def test_settings_that_a_script_makes_for_a_plug_in_that_it_names_are_reported(monkeypatch, caplog):
+    write({"in_file.py": pricer_text("config.LEVEL", "import config"), "config.py": "LEVEL = 1"})
+    write({"lib/in_module.py": pricer_text("TABLE[0]", "TABLE = [1]")})
+    monkeypatch.syspath_prepend(".")
+    monkeypatch.syspath_prepend("lib")
+    config = importlib.import_module("config")
+    monkeypatch.setattr(sys.modules["__main__"], "config", config, raising=False)
+    config.LEVEL = importlib.import_module("in_module").TABLE[0] = 2
+    harness.run(study({"a": "in_file.py", "b": "in_module:Mine"}), jobs=1, progress=False)
+    assert "a: LEVEL is 2 here, but 1 in" in caplog.text
+    assert "b: a worker gives 1 where the caller gets 2" in caplog.text
 
 
 def test_a_sleeping_machine_passes_no_time(monkeypatch):
