@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_info
 
 from pricers import Pricer, Quote, average_over_clock, black_scholes, create
 
@@ -92,9 +91,9 @@ class Stuck(Pricer):
         FAULTS["hangs in C"]()
 
 
-class Threads(Pricer):
+class One(Pricer):
     def price(self, model, option, rng=None):
-        return Quote(max(library["num_threads"] for library in threadpool_info()))
+        return Quote(1)
 
 
 @dataclass(frozen=True)

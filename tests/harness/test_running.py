@@ -105,7 +105,7 @@ def test_any_pricer_can_be_the_reference_and_keeps_its_uncertainty():
 def test_a_zero_or_failed_reference_gives_no_relative_error():
     option = OPTION | {"barrier": [90, 200], "barrier_type": "up-and-out"}
     results = run(
-        study([plugin("Threads")], alpha=[0.6, 0.7], option=option, reference=plugin("Faulty"))
+        study([plugin("One")], alpha=[0.6, 0.7], option=option, reference=plugin("Faulty"))
     )
     frame = results.frame.set_index(["alpha", "barrier"])
     assert frame.rel_error.notna().tolist() == [False, False, False, True]
