@@ -18,6 +18,7 @@ from harness.execution.pickling import pools_without_the_script
 from pricers import Pricer
 from pricers.core.messages import describe
 from pricers.plugins.namesakes import OWN_PACKAGES
+from pricers.plugins.self_timed import ProgramFault
 
 GREETING = b"pricerbench worker ready\n"  # all that follows it on the standard output is a reply
 _OWN_FOLDERS = [Path(__file__).parents[2] / name for name in OWN_PACKAGES]
@@ -76,6 +77,8 @@ class _Tenants:
 
 def explain(error: BaseException) -> str:
     """One line on an exception, with the last place in the plug-in that it passed."""
+    if isinstance(error, ProgramFault):  # it names its own file and line
+        return str(error)
     what = f"called sys.exit({error.code!r})" if isinstance(error, SystemExit) else describe(error)
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         path = Path(frame.filename)
