@@ -14,7 +14,7 @@ from heavy import needs
 from pricers import Model, Option, Quote, create
 from pricers.plugins.conversation import Launch, greeting
 from pricers.plugins.m_calls import draws_random_numbers, reachable
-from pricers.plugins.program_sources import Command
+from pricers.plugins.program_sources import Command, MFile
 from pricers.plugins.self_timed import ProgramFault
 
 PYTHON = [sys.executable, "-I", "-S"]
@@ -136,6 +136,13 @@ def test_an_m_file_without_an_interpreter_says_what_to_install(monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(ValueError, match="needs GNU Octave or MATLAB"):
         function("r = 1;")
+
+
+def test_matlab_is_chosen_only_where_there_is_no_octave(monkeypatch):
+    monkeypatch.setenv("PATH", str(Path.cwd()))
+    for interpreter in ("matlab", "octave"):
+        Path(interpreter).touch(0o755)
+        assert Path(MFile(Path("solver.m")).launch().arguments[0]).name == interpreter
 
 
 def test_a_file_that_octave_cannot_call_is_refused():
