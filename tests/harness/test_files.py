@@ -154,7 +154,10 @@ def test_namesakes_are_labelled_by_what_differs():
 
 def test_the_built_in_studies_are_valid():
     found = {name: read_study(path) for name, path in built_in_studies().items()}
-    assert found.keys() == {"quickstart", "frontier", "stress", "benchop", "orders"}
+    assert found.keys() == {
+        *("quickstart", "frontier", "stress", "benchop", "benchop-challenging"),
+        *("orders", "orders-tempered"),
+    }
     assert len(contents(found["frontier"]).entries) == 6
 
 

@@ -12,6 +12,7 @@ from harness import Study, run
 from harness.analysis.dataset import read
 from harness.analysis.orders_answer import sentences
 from harness.analysis.words import Problems
+from harness.execution import rounds
 from harness.execution.environment import describe_run
 from harness.report import convergence, convergence_tables, style
 from harness.report.document import Document, Section
@@ -22,6 +23,13 @@ from pricers import Curve, GridPricer, Model, Option, create
 
 DOUBLING = (10, 20, 40, 80, 160, 320)
 SPOTS = np.linspace(50, 200, 31)
+
+
+@pytest.fixture(autouse=True)
+def _few_timings(monkeypatch):
+    """These tests are about errors, so no spare time goes to timing."""
+    monkeypatch.setattr(rounds, "_SPARE_SECONDS", 0)
+    monkeypatch.setattr(rounds, "_FEWEST_VISITS", [(math.inf, 1)])
 
 
 def truth(spots):
@@ -100,16 +108,9 @@ def test_a_planted_error_of_c_over_n_squared_is_read_back():
     model, spots = MODEL | {"alpha": [0.4, 0.8]}, {"from": 50, "to": 200}
     results = run(Study(pricers=[pricer], model=model, option=OPTION, spots=spots, memory=True))
     table = tables(results)["orders"].frame
-    assert list(table)[:8] == [
-        "pricer",
-        "case",
-        "beta",
-        "quantity",
-        "resolution",
-        "abs_error",
-        "order",
-        "seconds",
-    ]
+    assert " ".join(table.columns[:8]) == (
+        "pricer case beta quantity resolution abs_error order seconds"
+    )
     assert list(table.resolution) == [4, 8, 16, 24] * 2
     n = table.resolution.to_numpy()
     assert list(table.abs_error * n**2) == pytest.approx([3] * 8, rel=1e-9)
@@ -120,6 +121,7 @@ def test_a_planted_error_of_c_over_n_squared_is_read_back():
     assert (table.stalled == "").all() and (table.seconds > 0).all() and table.peak_bytes.min() > 0
     classic = tables(results)["orders-case-2-steps"]
     assert classic.title == "Refining steps: α = 0.8"
+    assert "warns: the solver's 25 nodes, from 60 to 140, cover only part" in classic.caption
     assert classic.text()[1][:4] == ("8", "4.69e-2", "2.71e-2", "2.00")
 
 
@@ -227,6 +229,29 @@ def test_many_cases_get_a_sample_of_tables_or_those_asked_for():
     assert len(picked["orders"].frame) == 120
     (brief,) = convergence_tables.in_brief(data, Problems(data.cases, [1.0]))
     assert brief.text()[0] == ("0.9", "1.00") and "all 60 rows" in brief.caption
+
+
+def test_a_sample_of_plots_leaves_out_no_quantity():
+    pricer = {"use": Planted(), "refine": {"steps": [4, 8]}}
+    keys = {"spots": [90, 100], "quantities": ["price", "delta", "gamma"]}
+    model = MODEL | {"alpha": [0.3, 0.5, 0.7, 0.9]}
+    results = run(Study(pricers=[pricer], model=model, option=OPTION, **keys))
+    assert {plot.name for plot in section(results).plots() if "error-spot" in plot.name} == {
+        f"error-spot-case-{case}{quantity}"
+        for case in (1, 4)
+        for quantity in ("", "-delta", "-gamma")
+    }
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(("name", "lam"), [("orders", 0), ("orders-tempered", 1)])
+def test_the_built_in_studies_show_each_schemes_order(name, lam):
+    results = run(name)
+    rows = results.tables()["orders"].merge(results.cases, on="case")
+    assert set(rows.lam) == {lam} and rows.case.nunique() == 8 and (rows.stalled == "").all()
+    for row in rows[rows.resolution.isin([96, 128])].itertuples():
+        theory = 1 if "uniform" in row.pricer else 2 - row.alpha * (row.pricer == "graded L1")
+        assert row.order == pytest.approx(theory, abs=0.15), row
 
 
 def test_the_summary_gives_the_last_order_that_has_not_stalled():
