@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 
@@ -50,7 +51,9 @@ def greeks(pricer: Subject) -> Iterator[Case | Remark]:
     Differences magnify a price's error, so a tree whose prices are fine has a poor gamma.
     """
     rough: dict[str, float] = {}
-    for case in _with_spots(pricer, [_PUT, _CALL], _GREEK_SPOTS):
+    # Inherited Greeks cost five prices a spot and are not the pricer's code, so one case will do.
+    most = None if pricer.ask(worker.has_own_curves, _PUT) else 1
+    for case in islice(_with_spots(pricer, [_PUT, _CALL], _GREEK_SPOTS), most):
         for quantity in QUANTITIES[1:]:
             asked = {"spots": _GREEK_SPOTS, "quantity": quantity}
             got = pricer.read_curve(worker.curve, case, **asked)

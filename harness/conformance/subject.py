@@ -180,6 +180,10 @@ def curve(pricer: Pricer, task: Task) -> Any:
     return answer_to(task, call_for(pricer, task)(task.model, task.option, rng))
 
 
+def has_own_curves(pricer: Pricer, task: Task) -> bool:
+    return type(pricer).price_curve is not Pricer.price_curve
+
+
 def bumped_curve(pricer: Pricer, task: Task) -> Curve:
     """A Greek from differences of the pricer's own prices."""
     spots, rng = np.array(task.spots), np.random.default_rng(task.seed)
