@@ -129,6 +129,7 @@ class Problems:
         for field, values in (("beta", betas), ("quantity", quantities)):
             table = table.merge(pd.DataFrame({field: values}), how="cross")
         self.table = table.set_index(PROBLEM, drop=False).rename_axis([None] * len(PROBLEM))
+        self._by_case = cases.set_index("case")
         self._betas, self._quantities = len(betas), len(quantities)
         fields = (*CASE_FIELDS, "beta", "quantity")
         self.varying = [field for field in fields if table[field].nunique(dropna=False) > 1]
@@ -205,10 +206,10 @@ class Problems:
     def _cases(self, numbers: list[int]) -> str:
         fields = [field for field in self.varying if field not in PROBLEM]
         if len(fields) == 1 and fields[0] in SYMBOLS:
-            values = self.table.drop_duplicates("case").set_index("case")[fields[0]][numbers]
+            values = self._by_case[fields[0]][numbers]
             return f"{SYMBOLS[fields[0]]} = {listing(map(number, values), 24)}"
-        rows = self.table.drop_duplicates("case").set_index("case").loc[numbers[:3], fields]
-        spelled = " or ".join(map(settings, rows.to_dict("records")))
-        if len(numbers) <= 2 and 0 < len(spelled) <= _LONGEST_PLACE // 2:
-            return spelled
+        if fields and len(numbers) <= 2:
+            spelled = " or ".join(settings(self._by_case.loc[n, fields].to_dict()) for n in numbers)
+            if len(spelled) <= _LONGEST_PLACE // 2:
+                return spelled
         return f"case{'s' * (len(numbers) > 1)} {listing(numbers, 24)}"

@@ -38,7 +38,8 @@ def error_against_time(
         name += " (RMSE)" if points.stochastic.all() else " (RMSE if random)"
     figure, axes = canvas(title, _time_name(on_spots), name)
     log_axis(axes, "x", span.seconds, words.duration)
-    log_axis(axes, "y", span.known.clip(upper=WORST_SHOWN))
+    tops = span.high.clip(span.known, 3 * span.known)
+    log_axis(axes, "y", pd.concat([span.known, tops]).clip(upper=WORST_SHOWN))
     bottom = axes.get_ylim()[0]
     extras: dict[str, Artist] = {}
 

@@ -12,7 +12,7 @@ from harness.analysis.answer import answer
 from harness.analysis.dataset import Dataset
 from harness.analysis.words import Problems
 from harness.report import convergence, curves, heat, repeat, style, tables, verdict
-from harness.report.convergence_tables import file_name
+from harness.report.convergence_tables import described, file_name
 from harness.report.curves import Looks
 from harness.report.document import Document, Listing, Notice, Plot, Section
 from harness.report.quantities import apart
@@ -58,7 +58,7 @@ def _error_against_time(
     span["is_reference"] = ~span.pricer.isin(results.verdict.contestants)
     for (case, beta), own in span.groupby(["case", "beta"]):
         for quantity, points, _ in apart(own, results.plan):
-            title = problems.name(case, beta, quantity)
+            title = f"Case {case}: {described(results, (case, beta, quantity), problems)}"
             name = f"error-time-{file_name(results, (case, beta, quantity))}"
             alike = span[span.quantity == quantity]
             draw = partial(curves.error_against_time, title, points, alike, looks, on_spots)
