@@ -74,8 +74,8 @@ class SpaceMesh:
         centre = sum(self.busy) / 2
         scale = math.hypot(self.width, self.busy[1] - centre)
         xi = [math.asinh((point - centre) / scale) for point in self.points]
-        while self.nested and cells % 2 == 0 and cells >= 2 * _FEWEST_TO_SHARE:
-            cells, splits = cells // 2, 2 * splits
+        if self.nested:
+            cells, splits = _coarsest(cells * splits)
         counts = [max(1, round(cells * (b - a) / (xi[-1] - xi[0]))) for a, b in pairwise(xi)]
         missing = cells - sum(counts) if self.nested else max(0, 4 - sum(counts))
         counts[counts.index(max(counts))] = max(1, max(counts) + missing)
@@ -88,6 +88,14 @@ class SpaceMesh:
         """The widest cell between the nodes `x`, where the solution changes most."""
         near = (x[1:] >= self.busy[0] - self.width) & (x[:-1] <= self.busy[1] + self.width)
         return float((x[1:] - x[:-1])[near].max())
+
+
+def _coarsest(cells: int) -> tuple[int, int]:
+    """The count that halving `cells` ends at, which its doubles share, and the splits back up."""
+    splits = 1
+    while cells % 2 == 0 and cells >= 2 * _FEWEST_TO_SHARE:
+        cells, splits = cells // 2, 2 * splits
+    return cells, splits
 
 
 def _extent(
