@@ -91,6 +91,8 @@ class WeightedScheme(Scheme[Domains]):
         notes += drift_warnings(model, payoff.legs[0].drift, max(cells))
         low, high = payoff.split()[0]
         too_coarse = 0 < high - low < 8 * max(cells)  # few nodes between strike and barrier
+        if payoff.digital and mesh.for_a_curve:  # or none between its jump and a barrier
+            too_coarse |= any(0 < abs(payoff.strike - b) < 2 * max(cells) for b in payoff.corridor)
         if self.estimate_error:
             too_coarse |= min(self.space_steps // 4, self.time_steps) < 4
             # A wide range of spots can leave the whole bend at the strike between two nodes.
