@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricers.core.contracts import Model, Option
-from pricers.core.nodes import ROUNDING
+from pricers.core.curve import ROUNDING
 from pricers.core.payoff import Interval, Payoff
 from pricers.core.resolvent import reach
 from simulation.batches import Floats

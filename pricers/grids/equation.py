@@ -82,7 +82,7 @@ def _bounded_payoff(payoff: Payoff, x: Floats) -> Floats:
     if payoff.digital:
         edges = np.concatenate([x[:1], x[:-1] + (x[1:] - x[:-1]) / 2, x[-1:]])
         paying = np.clip(edges, payoff.low, payoff.high)
-        return (paying[1:] - paying[:-1]) / (edges[1:] - edges[:-1])
+        return np.asarray((paying[1:] - paying[:-1]) / (edges[1:] - edges[:-1]))
     leg = received_leg(payoff)
     gain = payoff.strike - x if leg.shares else x - payoff.strike
     return np.asarray(-leg.amount * np.expm1(np.minimum(gain, 0)))
