@@ -1,4 +1,4 @@
-"""The two finite-difference schemes: their definitions, orders and warnings."""
+"""`fd` and `fd-cq`: their definitions, orders and warnings."""
 
 import math
 from dataclasses import replace
@@ -166,3 +166,30 @@ def test_upper_boundary_discounts_on_the_random_clock():
     quote = create("fd", x_min=-8, x_max=2).price(*EXAMPLE_3)
     assert quote.value == pytest.approx(EXAMPLE_3_PRICE, rel=5e-4)
     assert any("domain" in note for note in quote.warnings)
+
+
+@pytest.mark.parametrize(
+    ("pricer", "option", "released"),
+    [
+        (create("fd-cq"), Option("put", 105, 1), 14.333123311249174),
+        (
+            create("fd-cq", space_steps=100, time_steps=30),
+            Option("call", 95, 1, 130, "up-and-in"),
+            17.040010454050794,
+        ),
+        (
+            create("fd-cq", space_steps=50, time_steps=9, extrapolate=False),
+            Option("digital_put", 95, 1),
+            0.4291088954489013,
+        ),
+        (create("fd", time_steps=50), Option("put", 105, 1), 14.327002445620975),
+        (
+            create("fd", time_steps=50, theta=0.3),
+            Option("digital_call", 95, 1, 80, "down-and-in"),
+            0.12496699564255925,
+        ),
+    ],
+)
+def test_prices_of_the_first_release_can_be_repeated(pricer, option, released):
+    model = Model(100, 0.05, 0.3, alpha=0.7, lam=1, dividend=0.02)
+    assert pricer.price(model, option).value == pytest.approx(released, rel=1e-10)
