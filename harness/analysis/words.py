@@ -137,14 +137,6 @@ class Problems:
     def __len__(self) -> int:
         return len(self.table)
 
-    def settings(self, case: int, beta: float, quantity: str) -> str:
-        """What sets this problem apart from the others; empty if it is the only one."""
-        row = self.table.loc[case, beta, quantity]
-        return settings(row[self.varying].to_dict())
-
-    def name(self, case: int, beta: float, quantity: str) -> str:
-        return ": ".join(filter(None, (f"Case {case}", self.settings(case, beta, quantity))))
-
     def shared(self) -> str:
         row = self.table.iloc[0]
         return settings({f: row[f] for f in CASE_FIELDS if f not in self.varying})

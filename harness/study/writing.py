@@ -52,7 +52,7 @@ def _table(entry: Entry, stream: Callable[[Pricer], object]) -> dict[str, Any]:
     if entry.refinement:
         sweep["refine"] = _plain("refine", entry.refinement.options)
         sweep |= {"reference": "finest"} if entry.refinement.against_finest else {}
-    head = {"use": _use(entry), "label": entry.label}
+    head: dict[str, Any] = {"use": _use(entry), "label": entry.label}
     head |= {"depends_on": list(entry.depends_on)} if entry.depends_on else {}
     if isinstance(pricer, Program):  # it is sent its options as they were given
         options = _options(pricer.options, entry, {})

@@ -76,7 +76,7 @@ def test_a_contract_is_named_as_people_say_it():
     ]
     cases = pd.DataFrame(MODEL | vars(option) for option in options)
     problems = words.Problems(cases.assign(dividend=0, case=[1, 2, 3]), [1])
-    assert [problems.settings(case, 1, "price") for case in (1, 2, 3)] == [
+    assert list(map(words.settings, cases[problems.varying].to_dict("records"))) == [
         "put",
         "American put",
         "digital call, barriers at 70 and 150, double-out",
