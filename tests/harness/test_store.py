@@ -23,7 +23,7 @@ from harness.storage import connecting, formats
 from harness.storage.cells import Cell, Record
 from harness.storage.folder import STORE_NAME, locked, writing
 
-VERSION_1 = Path(__file__).with_name("store_v1")
+VERSION_1, VERSION_2 = (Path(__file__).with_name(f"store_v{n}") for n in (1, 2))
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX locks")
 
 
@@ -332,3 +332,25 @@ def test_a_run_that_adds_to_format_1_migrates_it_and_keeps_its_cells(old):
 def test_fresh_sets_the_old_store_aside(old):
     assert len(run(old, fresh=True).frame) == 1
     assert values(harness.load(old / "previous-1")).keys() == values(harness.load(VERSION_1)).keys()
+
+
+def test_a_format_2_store_opens_whole():
+    results = harness.load(VERSION_2)
+    frame = results.frame
+    assert frame.status.value_counts().to_dict() == {"ok": 10, "unsupported": 2}
+    assert frame.case_label.unique().tolist() == ["early", "corridor"]
+    first = frame.iloc[0]
+    assert (first.exercise, first.worst_spot, first.peak_bytes) == ("american", 95, 33588)
+    assert (first.value, first.reference) == pytest.approx((13.622652, 13.623418))
+    assert len(results.visits) == 210
+    assert results.tables()["orders"].resolution.tolist() == [16, 32] * 4
+
+
+def test_the_schema_changes_only_with_the_format(tmp_path):
+    def schema(folder):
+        with closing(connecting.peek(folder / STORE_NAME)) as connection:
+            tables = connection.execute("SELECT sql FROM sqlite_master").fetchall()
+            return formats.format_of(connection), tables
+
+    made_up(lambda *_: off_by(0.1), folder=tmp_path)
+    assert schema(tmp_path) == schema(VERSION_2)
