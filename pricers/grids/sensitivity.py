@@ -18,6 +18,7 @@ from simulation.transform import typical_clock
 Case = tuple[Model, Option]
 
 _STEP = 1e-4
+_WIDEST_IN_MARGINS = 100  # so that a step is at most 1% of the way to where exercise stops
 _STEEPNESS = 30  # how many times faster than the price its noise can change
 _GREEK_ROUNDING = 1e-11
 
@@ -25,6 +26,8 @@ _GREEK_ROUNDING = 1e-11
 def bump(model: Model, option: Option, quantity: str) -> tuple[Case, Case, float]:
     """The cases whose prices give the Greek as (second − first)/width, and that width."""
     step = _STEP * _scale(model, option, quantity)
+    if quantity == "rho" and _rate_margin(model, option) <= 0:  # a bump must not bring exercise on
+        option = replace(option, exercise="european")
 
     def moved(change: float) -> Case:
         if quantity == "theta":
@@ -58,4 +61,15 @@ def _scale(model: Model, option: Option, quantity: str) -> float:
     clock = typical_clock(model.alpha, model.lam, option.maturity)
     spread = min(max(model.sigma * math.sqrt(clock), 1e-6), 1)
     scales = {"theta": option.maturity, "vega": spread / math.sqrt(clock), "rho": spread / clock}
+    if quantity == "rho" and (margin := _rate_margin(model, option)) > 0:
+        return min(scales["rho"], _WIDEST_IN_MARGINS * margin)
     return scales.get(quantity, spread)
+
+
+def _rate_margin(model: Model, option: Option) -> float:
+    """How far the rate is from one at which early exercise never pays. Rho changes fast there."""
+    if option.exercise != "american":
+        return 0.0
+    if option.kind == "put":
+        return model.rate - min(model.dividend, 0)
+    return math.inf if model.dividend > 0 else model.dividend - model.rate

@@ -107,6 +107,15 @@ def test_grids_that_share_a_still_boundarys_node_do_not_trust_each_other(name, q
     assert_honest(create(name), model, option, spots, quantity)
 
 
+@pytest.mark.parametrize(
+    ("kind", "rate", "dividend"),
+    [("put", 0, 0), ("put", 1e-6, 0), ("put", -0.01, -0.01), ("call", 0, 0), ("call", -1e-6, 0)],
+)
+def test_rho_is_not_bumped_across_the_rate_at_which_exercise_begins(kind, rate, dividend):
+    model, spots = Model(100, rate, 0.3, 0.6, dividend=dividend), [35, 100, 300]
+    assert assert_honest(create("fd-cq"), model, american(kind, 100, 1), spots, "rho")
+
+
 @pytest.mark.heavy
 @pytest.mark.parametrize("name", ["fd-graded", "fd-cq"])
 def test_no_hard_american_curve_is_silently_wrong(name):
