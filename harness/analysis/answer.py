@@ -9,6 +9,7 @@ from harness.analysis.dataset import Dataset
 from harness.analysis.tracks import PROBLEM
 from harness.analysis.verdict import Race
 from harness.analysis.words import joined
+from harness.storage.plan import Plan
 
 
 def answer(results: Dataset) -> list[str]:
@@ -23,8 +24,7 @@ def answer(results: Dataset) -> list[str]:
     elif not races:
         opening = ["No contestant met any of the targets."]
     else:
-        headline = _headline(races, len(results.problems))
-        opening = [_result_of(headline, len(results.problems)), *_tally(races)]
+        opening = [_headline(races, results.plan), *_tally(races)]
     ending = list(_dependence(results))
     if observed := list(orders_answer.sentences(results)):
         opening = observed if len(observed) > 1 else observed + opening[:1]
@@ -42,10 +42,9 @@ def outcome_of(race: Race) -> str:
     winners = race.winners
     if winners.empty:
         return "not reached"
-    wins = winners.pricer[winners.clear].value_counts()
-    if len(wins) and (wins.iloc[0] > len(winners) / 2):
-        return str(wins.index[0])
-    if wins.sum() > len(winners) / 2:
+    if leader := race.leader():
+        return leader
+    if winners.clear.sum() > len(winners) / 2:
         return "depends on the problem"
     if winners.tied.sum() < winners.unsettled.sum():
         return "unsettled"
@@ -83,7 +82,17 @@ def _alone(results: Dataset) -> list[str]:
     ]
 
 
-def _headline(races: list[Race], problems: int) -> Race:
+def _headline(races: list[Race], plan: Plan) -> str:
+    """The result of one race, on the first quantity that has any."""
+    raced = set(pd.concat(race.winners.quantity for race in races))
+    quantity = next(name for name in plan.quantities if name in raced)
+    own = [part for race in races if len((part := race.of(quantity)).winners)]
+    problems = plan.problems_per_quantity
+    subject = f" in {quantity}" * (plan.quantities != ["price"])
+    return _result_of(_most_telling(own, problems), problems, subject)
+
+
+def _most_telling(races: list[Race], problems: int) -> Race:
     """The hardest target that is a real contest on most problems, or else is met on them."""
     met = [race for race in races if len(race.winners) >= problems / 2] or races[:1]
     contested = [race for race in met if race.winners.runner_up.count() >= problems / 2]
@@ -91,16 +100,16 @@ def _headline(races: list[Race], problems: int) -> Race:
     return (settled or contested or met)[-1]
 
 
-def _result_of(race: Race, problems: int) -> str:
+def _result_of(race: Race, problems: int, subject: str) -> str:
     best, top = "most accurate" if race.by_time else "fastest", race.standings().iloc[0]
     if race.by_time:
         opening = f"Within {words.time_budget(race.target)}"
-        score = f"with an error of about {words.scientific(top.score)}"
+        score = f"with an error{subject} of about {words.scientific(top.score)}"
     else:
-        opening = f"To an accuracy of {words.tolerance(race.target)}"
+        opening = f"To an accuracy of {words.tolerance(race.target)}{subject}"
         score = f"in about {words.duration(top.score)}"
     share = "" if problems == 1 else f" on {_share(top.wins, problems)}"
-    if top.wins > len(race.winners) / 2:
+    if race.leader():
         lead = "where no rival got there"
         if pd.notna(top.lead):
             lead = f"{words.times(top.lead)} ahead of {top.runner_up}"
@@ -152,8 +161,8 @@ def _tally(races: list[Race]) -> Iterator[str]:
 def _dependence(results: Dataset) -> Iterator[str]:
     races, betas = results.verdict.races, len(results.plan.betas) > 1
     fields = [
-        words.SYMBOLS[field]
-        for field in ("alpha", "beta")
+        words.SYMBOLS.get(field, f"the {field}")
+        for field in ("alpha", "beta", "quantity")
         if field in results.problems.varying
         and any(effects.changes_winner(race, results.cases, field) for race in races)
     ]

@@ -38,6 +38,18 @@ class Race:
     winners: pd.DataFrame
     unbeaten: pd.DataFrame
 
+    def of(self, quantity: str) -> "Race":
+        """The same race on the problems of one quantity."""
+        tables = self.entrants, self.winners, self.unbeaten
+        return Race(self.target, self.by_time, *(t[t.quantity == quantity] for t in tables))
+
+    def leader(self) -> str | None:
+        """Who clearly wins most problems, or half of them if no rival clearly wins any."""
+        wins = self.winners.pricer[self.winners.clear].value_counts()
+        if wins.empty or 2 * wins.iloc[0] < len(self.winners) + (len(wins) > 1):
+            return None
+        return str(wins.index[0])
+
     def standings(self) -> pd.DataFrame:
         """Each leading pricer's clear `wins`, medians and usual runner-up, with the best first."""
         medians = ("score", "low", "high", "lead", "lead_low", "lead_high")
@@ -89,9 +101,10 @@ def judge(points: pd.DataFrame, good: pd.DataFrame, plan: Plan) -> Verdict:
 
 
 def _tolerances(good: pd.DataFrame) -> list[float]:
-    """The powers of ten that are reached on half the problems."""
+    """The powers of ten that are reached on half the problems of some quantity."""
     best = good.groupby(PROBLEM).held.min()
-    targets = [t for t in _TOLERANCES if t >= best.median()] or [_TOLERANCES[0]]
+    finest = best.groupby("quantity").median().min()
+    targets = [t for t in _TOLERANCES if t >= finest] or [_TOLERANCES[0]]
     return targets[1:] if best.max() <= _TOLERANCES[1] else targets
 
 

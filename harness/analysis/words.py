@@ -137,9 +137,9 @@ class Problems:
     def __len__(self) -> int:
         return len(self.table)
 
-    def shared(self) -> str:
+    def shared(self, but: Sequence[str] = ()) -> str:
         row = self.table.iloc[0]
-        return settings({f: row[f] for f in CASE_FIELDS if f not in self.varying})
+        return settings({f: row[f] for f in CASE_FIELDS if f not in (*self.varying, *but)})
 
     def where(self, rows: pd.DataFrame) -> str:
         """The problems that these rows belong to: exactly if that is short, or else loosely."""

@@ -114,20 +114,15 @@ def _heat_maps(results: Dataset) -> Section:
 def _profiles(results: Dataset, looks: Looks) -> Iterator[Plot]:
     """At the loosest, a middle and the tightest accuracy; with several quantities, the middle."""
     plan, rivals = results.plan, {label: looks[label] for label in results.verdict.contestants}
-    problems = len(plan.cases) * len(plan.betas)
     for quantity in plan.quantities:
-        races = [
-            race
-            for race in results.verdict.accuracy
-            if race.winners.runner_up[race.winners.quantity == quantity].count()
-        ]
+        races = [race.of(quantity) for race in results.verdict.accuracy]
+        races = [race for race in races if race.winners.runner_up.count()]
         ends = [0, len(races) - 1] * (len(plan.quantities) == 1)
         for index in sorted({len(races) // 2, *ends} if races else ()):
             accuracy, entrants = words.tolerance(races[index].target), races[index].entrants
-            entered = entrants.pricer.isin(rivals) & (entrants.quantity == quantity)
-            for part in apart(entrants[entered], plan):
+            for part in apart(entrants[entrants.pricer.isin(rivals)], plan):
                 title = part.title(f"Performance profile at accuracy {accuracy}")
-                profile = tracks.performance_profile(part.rows, problems)
+                profile = tracks.performance_profile(part.rows, plan.problems_per_quantity)
                 draw = partial(curves.performance_profile, title, profile, rivals)
                 yield Plot(part.name(f"profile-{accuracy}"), title, draw)
 

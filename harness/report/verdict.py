@@ -9,23 +9,31 @@ from harness.analysis.dataset import Dataset
 from harness.analysis.words import count, number
 from harness.report import curves, winners
 from harness.report.curves import Looks
-from harness.report.document import Notice, Plot, Section
+from harness.report.document import Notice, Plot, Section, Table
+from harness.report.quantities import apart
+from harness.storage.plan import Plan
 
 
 def section(results: Dataset, looks: Looks) -> Section:
     notice = [Notice(notes)] if (notes := caveats(results)) else []
     if results.measured.empty:
         return Section("Verdict", [_scope(results), *notice])
-    costs, problems = winners.costs(results), len(results.problems)
+    costs = winners.costs(results)
     blocks: list[Any] = [_scope(results), winners.fastest(results), winners.most_accurate(results)]
     blocks += [*line_to_beat(results), *notice, winners.changes(results)]
     blocks += [winners.beta_effects(results), winners.unsettled(results)]
-    if len(reached := costs.frame.dropna()):
-        title = costs.title + f" (median of {problems:,} problems)" * (problems > 1)
-        draw = partial(curves.cost_of_digits, title, reached, looks, bool(results.plan.spots_key))
-        caption = "Lower is better. A line ends at the last accuracy that its budgets reached."
-        blocks.append([Plot("cost-of-digits", title, draw, caption)])
+    blocks += [plots] if (plots := _cost_plots(costs, results.plan, looks)) else []
     return Section("Verdict", [*blocks, costs, winners.every_winner(results)])
+
+
+def _cost_plots(costs: Table, plan: Plan, looks: Looks) -> list[Plot]:
+    problems, plots = plan.problems_per_quantity, []
+    caption = "Lower is better. A line ends at the last accuracy that its budgets reached."
+    for part in apart(costs.frame.dropna(), plan):
+        title = part.title(costs.title) + f" (median of {problems:,} problems)" * (problems > 1)
+        draw = partial(curves.cost_of_digits, title, part.rows, looks, bool(plan.spots_key))
+        plots.append(Plot(part.name("cost-of-digits"), title, draw, caption))
+    return plots
 
 
 def _scope(results: Dataset) -> str:
@@ -39,7 +47,7 @@ def _scope(results: Dataset) -> str:
     if len(problems) > len(plan.cases):
         subject = f"{len(problems):,} problems ({subject})"
     sentences = [f"{count(len(plan.pricers), 'pricer')} on {subject}."]
-    if shared := problems.shared():
+    if shared := problems.shared(but=["spot"] if plan.spots_key else []):
         sentences.append(f"Throughout: {shared}.")
     if plan.quantities == ["price"]:
         truth = "price, or to 0.001 × spot (0.001 for a digital)"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 
 import pandas as pd
 
@@ -45,23 +46,24 @@ def _leaders(
     """Readers see a lead only where it is clear on most problems."""
     rows = pd.DataFrame(
         {"wins": 0, "ties": race.winners.tied.sum(), "verdict": outcome_of(race)}
-        | {target.key: race.target}
+        | {target.key: race.target, "quantity": quantity}
         | next(iter(race.standings().to_dict("records")), {})
-        for race in races
+        for quantity in results.plan.quantities
+        for race in (whole.of(quantity) for whole in races)
     ).rename(columns={"score": score.key})
-    total = len(results.problems)
+    total, (*_, of_quantity) = results.plan.problems_per_quantity, problem_columns(results.plan)
     wins = Column("wins", "Clear wins", lambda n: f"{n:,} of {total:,}")
     outcome, runner_up = Column("verdict", "Verdict"), Column("runner_up", "Runner-up")
     scores = [score, *interval("low", "high", score.show)]
     data = [target, PRICER, wins, score, runner_up, _LEAD, outcome, Column("ties", "Ties", WHOLE)]
     if total > 1:
         caption += " Figures are medians over the problems on which the pricer is ahead."
-    table = Table.of(name, title, caption, rows, [*data, *scores[1:], *_LEADS[1:]])
+    table = Table.of(name, title, caption, rows, [*data, *scores[1:], *_LEADS[1:], of_quantity])
     rows, won = table.frame.copy(), table.frame.verdict == table.frame.pricer
     rows.loc[~won, ["runner_up", *(lead.key for lead in _LEADS)]] = None
     rows.loc[rows.low == rows.high, ["low", "high"]] = None  # a deterministic error, as it was run
     ahead = [replace(PRICER, heading="Ahead")] * bool((rows.pricer.notna() & ~won).any())
-    shown = [target, outcome, *ahead, *[wins] * (total > 1), score]
+    shown = [of_quantity, target, outcome, *ahead, *[wins] * (total > 1), score]
     shown += scores[1:] if rows.low.count() else []
     if rows.lead.count():
         shown += [runner_up, *_LEADS]
@@ -149,18 +151,20 @@ def every_winner(results: Dataset) -> Table:
 
 
 def costs(results: Dataset) -> Table:
-    rows, total = [], len(results.problems)
-    for pricer in results.plan.pricers:
-        for race in results.verdict.accuracy:
-            own = race.entrants[race.entrants.pricer == pricer.label]
-            times = (verdict.median_of(own[key], total) for key in ("score", "low", "high"))
-            is_line = pricer.label not in results.verdict.contestants
-            rows.append((pricer.label, race.target, len(own), *times, is_line))
+    plan, rows = results.plan, []
+    total = plan.problems_per_quantity
+    for quantity, pricer, race in product(plan.quantities, plan.pricers, results.verdict.accuracy):
+        entrants = race.entrants
+        own = entrants[(entrants.pricer == pricer.label) & (entrants.quantity == quantity)]
+        times = (verdict.median_of(own[key], total) for key in ("score", "low", "high"))
+        is_line = pricer.label not in results.verdict.contestants
+        rows.append((pricer.label, race.target, len(own), *times, is_line, quantity))
     columns = [
         *(PRICER, Column("tolerance", "Accuracy", words.tolerance)),
         Column("reached", "Reached on", lambda n: f"{n:,} of {total:,}"),
         *(Column("seconds", "Time", words.duration), *interval("low", "high", words.duration)),
         Column("is_reference", "Reference", hidden=True),
+        problem_columns(plan)[-1],
     ]
     caption = (
         "The time in which a pricer reaches the accuracy on at least half of the problems. "

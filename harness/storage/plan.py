@@ -60,6 +60,10 @@ class Plan:
             return "{!r} to {!r}".format(*self.spot_range)
         return spots_key(np.array(self.spots)) if self.spots else ""
 
+    @property
+    def problems_per_quantity(self) -> int:
+        return len(self.cases) * len(self.betas)
+
     def repeats_of(self, pricer: Contender) -> int:
         return self.repeats if pricer.stochastic else 1
 
@@ -72,7 +76,7 @@ class Plan:
     def size(self) -> int:
         """The number of cells; where budgets are searched for, of those that start the search."""
         per_problem = sum(self.repeats_of(p) * len(self.settings_of(p)) for p in self.pricers)
-        return len(self.cases) * len(self.betas) * len(self.quantities) * per_problem
+        return self.problems_per_quantity * len(self.quantities) * per_problem
 
     def to_json(self) -> str:
         return json.dumps(self, default=vars)

@@ -83,3 +83,13 @@ def test_a_refined_pricer_keeps_its_rungs_in_a_search_and_gains_new_ones(tmp_pat
     cells = results.cells[["time_steps", "budget", "run"]].to_numpy().tolist()
     assert cells == [[2, 1, 2], [4, 2, 1], [8, 4, 1], [12, 6, 2]]
     assert not results.unfinished
+
+
+def test_each_quantity_has_its_own_verdict():
+    # A constant offset spoils the price and leaves delta alone.
+    keys = {"spots": [110], "quantities": ["price", "delta"], "tolerances": [1e-3]}
+    tables = run(study([Released(1)], **keys)).tables()
+    costs = tables["cost-of-digits"].set_index("quantity")
+    assert costs.reached.to_dict() == {"price": 0, "delta": 1}
+    fastest = tables["fastest"].set_index("quantity")
+    assert fastest.pricer.notna().to_dict() == {"price": False, "delta": True}

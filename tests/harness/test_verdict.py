@@ -110,6 +110,15 @@ def test_a_real_change_of_winner_is_placed(field):
     assert set(changes["where"]) == {"α = 0.9" if field == "α" else "β = 10"}
 
 
+def test_a_pricer_that_wins_half_and_ties_the_rest_leads():
+    def outcome(label, alpha, beta, budget, repeat):
+        return off_by(5e-4, 1e-2 if (label, alpha) == ("b", 0.9) else 1e-3)
+
+    results = made_up(outcome, "ab", alphas=(0.5, 0.9), visits=5)
+    assert "a is clearly the fastest on 1 of 2 problems" in answer(results)[0]
+    assert set(results.tables()["fastest"].verdict) == {"a"}
+
+
 def test_with_one_beta_nothing_is_said_or_drawn_about_it():
     results = power_laws({"a": (1e-3, 1, 1e-3), "b": (1e-3, 1, 1e-2)}, alphas=(0.5, 0.9))
     document = results._document(None)
