@@ -99,11 +99,8 @@ def _add(totals: Floats, rule: Rule, wave: Wave, weights: Complexes, distance: F
     envelope = np.exp(wave.decay.real[:, None] * -distance)
     if wave.power:
         envelope *= distance
-    # sin = 2t/(1 + t²) at t = tan of half the phase, which NumPy finds several times as fast.
-    t = np.tan(
-        np.arctan2(height.imag, height.real)[:, None] / 2 - wave.decay.imag[:, None] / 2 * distance
-    )
-    totals[:-1] += (rule.sums * (2 * size)) @ (envelope * t / (1 + t * t))
+    phase = np.arctan2(height.imag, height.real)[:, None] - wave.decay.imag[:, None] * distance
+    totals[:-1] += (rule.sums * size) @ (envelope * np.sin(phase))
     totals[-1] += (
         rule.bounds * (size if wave.gross is None else abs(weights) * wave.gross)
     ) @ envelope
