@@ -74,5 +74,5 @@ def _narrow(model: Model, option: Option) -> list[_Narrow]:
     return [
         _Narrow(level / drift, model.sigma * (level / drift) ** 0.5 / abs(drift))
         for level in (payoff.strike, payoff.barrier, payoff.upper_barrier)
-        if level is not None and model.sigma**2 < _NARROW**2 * drift * level
+        if level is not None and drift and model.sigma**2 <= _NARROW**2 * drift * level
     ]

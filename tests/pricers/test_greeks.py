@@ -142,9 +142,9 @@ def test_a_spike_before_the_shortest_draw_is_in_the_error(name):
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
-@pytest.mark.parametrize("sigma", [0, 1e-6])
-def test_a_spike_between_the_draws_is_warned_of(name, sigma):
-    model, option = replace(MODEL, sigma=sigma), Option("digital_call", 103, 1)
+@pytest.mark.parametrize(("sigma", "strike"), [(0, 103), (1e-6, 103), (0, 100)])
+def test_a_spike_between_the_draws_is_warned_of(name, sigma, strike):
+    model, option = replace(MODEL, sigma=sigma), Option("digital_call", strike, 1)
     assert at_spot(LAPLACE, model, option, "delta").value > 0.05
     assert any("drift" in note for note in at_spot(SAMPLERS[name], model, option, "delta").warnings)
 
