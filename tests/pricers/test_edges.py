@@ -116,6 +116,12 @@ def test_a_bounded_price_is_given_even_when_the_discount_factor_overflows():
     assert create("laplace").price(model, option).value == pytest.approx(100, rel=1e-10)
 
 
+def test_the_coarsest_table_of_the_clock_is_accepted():
+    case = replace(MODEL, alpha=0.05, lam=25), replace(CALL, maturity=0.0001975669774046355)
+    coarse = create("qmc", samples=128)
+    assert_right_or_warned(lambda *c: coarse.price(*c, np.random.default_rng(0)), *case)
+
+
 def test_spot_outside_the_domain():
     with pytest.raises(ValueError, match=r"outside \[x_min, x_max\]"):
         create("fd", x_min=-1, x_max=1).price(MODEL, CALL)
