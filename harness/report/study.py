@@ -11,7 +11,7 @@ from harness.analysis import tracks, words
 from harness.analysis.answer import answer
 from harness.analysis.dataset import Dataset
 from harness.analysis.words import Problems
-from harness.report import convergence, curves, heat, repeat, style, tables, verdict
+from harness.report import boundary, convergence, curves, heat, repeat, style, tables, verdict
 from harness.report.convergence_tables import described, file_name
 from harness.report.curves import Looks
 from harness.report.document import Document, Listing, Notice, Plot, Section
@@ -29,6 +29,7 @@ def study_document(results: Dataset, cases: Sequence[int] | None = None) -> Docu
         _bias(results, looks),
         _heat_maps(results),
         _convergence(results, looks, cases),
+        boundary.section(results, cases),
         _honesty(results, looks),
         _trouble(results),
         _repeat(results),
