@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricers.core.contracts import Model, Option, Quote, settle
+from pricers.core.contracts import Model, Option, Quote, require_covered, settle
 from pricers.core.curve import Curve, checked_spots
 from pricers.core.interface import Pricer
 from pricers.core.unit_put import UnitPut, exercise_values, positions
@@ -20,6 +20,7 @@ from simulation.checks import whole
 
 MAX_WORK = 2e9  # samples × clock steps × spots
 _MOST_TRAINING = 2e6  # states that one regression holds
+_THIN = 0.02  # a premium, against the European price
 _CHUNK = 1 << 20  # samples × spots held at once
 
 
@@ -66,6 +67,7 @@ class LongstaffSchwartz(Pricer):
         rng: np.random.Generator | None = None,
         quantity: str = "price",
     ) -> Curve:
+        require_covered(option, LongstaffSchwartz.covers, "lsm")
         spots, rng = checked_spots(spots), np.random.default_rng(rng)
         plain, put = replace(option, exercise="european"), UnitPut.of(model, option)
         early = option.exercise == "american" and not put.is_european
@@ -106,6 +108,9 @@ class LongstaffSchwartz(Pricer):
             loss += _loss(put, one, other, stops, steps).sum(axis=1) / self.samples
         premium, variance = np.transpose([_controlled(matrix) for matrix in moments])
 
+        loss += _shared_loss(premium, european.values / amounts, steps)
+        premium = np.maximum(premium, 0)  # never exercising early is a rule too
+
         # Far out of the money no path may exercise, so the noise allows for one more that does.
         unseen = min(1, max(put.rate, put.rate - put.dividend) * put.final_clock) / self.samples
         noise = amounts * np.sqrt(variance / self.samples + unseen**2)
@@ -137,6 +142,11 @@ def _controlled(moments: Floats) -> tuple[float, float]:
     covariance = moments - np.outer(means, means)
     slopes = np.linalg.lstsq(covariance[2:, 2:], covariance[2:, 0], rcond=1e-9)[0]
     return means[0] - slopes @ means[2:], max(covariance[0, 0] - slopes @ covariance[2:, 0], 0)
+
+
+def _shared_loss(premium: Floats, european: Floats, steps: int) -> Floats:
+    """A thin premium is earned far in the tail, where both regressions err alike."""
+    return np.maximum(-premium, 0) + np.minimum(np.abs(premium), _THIN * european) / (2 * steps)
 
 
 def _loss(put: UnitPut, one: Rule, other: Rule, stops: Stops, steps: int) -> Floats:
