@@ -97,6 +97,11 @@ class UnitPut:
     def final_clock(self) -> float:
         return 1 / float(psi(self.alpha, self.lam, 1.0))
 
+    @property
+    def largest_premium(self) -> float:
+        """Roughly the most that early exercise can add to the price."""
+        return min(1, max(self.rate, self.rate - self.dividend) * self.final_clock)
+
 
 def positions(option: Option, spots: Floats) -> tuple[Floats, Floats]:
     """x at each of the option's spots, and the amount of the unit put that the option is there."""

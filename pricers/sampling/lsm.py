@@ -108,12 +108,14 @@ class LongstaffSchwartz(Pricer):
             loss += _loss(put, one, other, stops, steps).sum(axis=1) / self.samples
         premium, variance = np.transpose([_controlled(matrix) for matrix in moments])
 
-        loss += _shared_loss(premium, european.values / amounts, steps)
+        most = put.largest_premium
+        # A thin premium is earned far in the tail, where both regressions err alike.
+        loss += np.minimum(most, _THIN * european.values / amounts) / (2 * steps)
+        loss += np.maximum(-premium, 0)
         premium = np.maximum(premium, 0)  # never exercising early is a rule too
 
         # Far out of the money no path may exercise, so the noise allows for one more that does.
-        unseen = min(1, max(put.rate, put.rate - put.dividend) * put.final_clock) / self.samples
-        noise = amounts * np.sqrt(variance / self.samples + unseen**2)
+        noise = amounts * np.sqrt(variance / self.samples + (most / self.samples) ** 2)
         errors = np.hypot(noise, 0 if european.errors is None else european.errors) + amounts * loss
         values = european.values + amounts * premium
         values = np.maximum(values, exercise_values(option, european.spots))
@@ -142,11 +144,6 @@ def _controlled(moments: Floats) -> tuple[float, float]:
     covariance = moments - np.outer(means, means)
     slopes = np.linalg.lstsq(covariance[2:, 2:], covariance[2:, 0], rcond=1e-9)[0]
     return means[0] - slopes @ means[2:], max(covariance[0, 0] - slopes @ covariance[2:, 0], 0)
-
-
-def _shared_loss(premium: Floats, european: Floats, steps: int) -> Floats:
-    """A thin premium is earned far in the tail, where both regressions err alike."""
-    return np.maximum(-premium, 0) + np.minimum(np.abs(premium), _THIN * european) / (2 * steps)
 
 
 def _loss(put: UnitPut, one: Rule, other: Rule, stops: Stops, steps: int) -> Floats:

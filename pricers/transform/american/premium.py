@@ -20,7 +20,7 @@ from simulation.batches import Floats
 from simulation.transform import talbot
 
 _MOST_GROWTH = 1.0  # of the transform's logarithm along Talbot's contour
-_ROUNDING = 5e-14  # of the most that a premium can be
+_ROUNDING = 5e-14  # of the largest premium
 _FINER = 0.7  # than the equation's quadrature, whose errors largely average out
 _CHUNK = 1 << 17  # transform values held at once
 _PROBE_LAGS, _PROBE_NODES = np.linspace(-12, 0, 9), talbot(24)[0][5:]
@@ -46,7 +46,7 @@ def premium(boundary: Boundary, x: Floats, order: int, resolution: Resolution) -
 
 def rounding(put: UnitPut) -> float:
     """The error that rounding leaves in a premium, in strikes."""
-    return _ROUNDING * min(1, max(put.rate, put.rate - put.dividend) * put.final_clock)
+    return _ROUNDING * put.largest_premium
 
 
 @cache
