@@ -83,7 +83,8 @@ class UnitPut:
         if self.lam < 1e-100:
             return np.exp(self.alpha * log_time)
         growth = self.alpha * np.logaddexp(0, -log_time - math.log(self.lam))
-        return np.exp(-growth) / -np.expm1(-growth) / self.lam**self.alpha
+        clock: Floats = np.exp(-growth) / -np.expm1(-growth) / self.lam**self.alpha
+        return clock
 
     def log_time(self, clock: Floats) -> Floats:
         """The inverse of `clock`."""

@@ -95,6 +95,7 @@ class _Equation:
 
     def __init__(self, put: UnitPut, log_times: Floats, resolution: Resolution) -> None:
         self.put, self.log_times = put, log_times
+        # With a flat boundary: the integrals of g and S, and 1 + Δ_European as a call's delta.
         nodes, weights = talbot_contour(_FLAT_NODES)
         flat = Resolvent(put, log_times, nodes)
         self.inverse, self.decay = weights / nodes, flat.u - 1
@@ -102,6 +103,7 @@ class _Equation:
         self.flat_density = (1 / flat.q @ self.inverse).imag
         flat_shares = (1 / (flat.q * self.decay) @ self.inverse).imag
 
+        # The quadrature will count the flat boundary again, so its value of that is taken off.
         log_share, log_rest, self.weights = tanh_sinh(resolution.step)
         ages = age(put, log_times[:, None] + log_share)
         self.interpolate = Interpolation(log_times.size, ages)
