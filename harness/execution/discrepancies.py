@@ -34,6 +34,7 @@ log = logging.getLogger("pricerbench")
 
 _ADVICE = "The results are the workers', whose only global settings are those of set_up_worker"
 _MOST_CELLS, _MOST_SECONDS = 3, 1.0  # for one pricer, since nothing can stop a call in the caller
+_WITHOUT_SETTINGS = {"numpy", "scipy", "numba", "llvmlite"}  # none that would change a price
 _ROUNDING = 1e-11  # the caller's BLAS may sum in another order
 
 
@@ -87,7 +88,7 @@ class Witness:
 def _may_rely_on_the_script(pricer: Pricer, parcel: Parcel) -> bool:
     """Whether a script could have set up the module, or a library, of a plug-in that it names."""
     imported_afresh = load_of(type(pricer)) is not None
-    has_settings = not imported_afresh or parcel.code.libraries.keys() - {"numpy", "scipy"}
+    has_settings = not imported_afresh or parcel.code.libraries.keys() - _WITHOUT_SETTINGS
     is_our_command = "harness.cli" in held_by(sys.modules["__main__"])
     sets_itself_up = type(pricer).set_up_worker is not Pricer.set_up_worker
     return bool(has_settings) and not (is_our_command or sets_itself_up)
