@@ -1,5 +1,6 @@
 import flawed
 import pytest
+from heavy import needs
 from known import BUILT_IN, reference_rows
 from support import PLUGINS, plugin
 
@@ -21,7 +22,7 @@ def with_status(conformance, status):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.heavy] * (n in QUICKER)) for n in BUILT_IN]
+    "name", [pytest.param(n, marks=[pytest.mark.heavy] * (n != "laplace")) for n in BUILT_IN]
 )
 def test_every_built_in_pricer_passes(name):
     conformance = check({"use": name} | QUICKER.get(name, {}))
@@ -48,6 +49,18 @@ def test_a_contract_that_a_pricer_does_not_cover_is_never_handed_to_it():
     conformance = check(f"{FLAWED}:Flawed")
     assert conformance
     assert not [f for f in conformance.findings if "American" in f.name or "double" in f.name]
+
+
+@needs("octave")
+def test_an_untempered_program_is_tested_as_fully_as_any(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["new", "unsigned", "--language", "octave"]) == 0
+    head, _, body = (file := tmp_path / "unsigned.m").read_text().partition("\n")
+    flaw = "if model.lam > 0, error('pricerbench:unsupported', 'no'); end\n"
+    file.write_text(f"{head}\n{flaw}model.rate = abs(model.rate);\n{body}")
+    failed = [f for f in check(str(file)).findings if f.status == "fail"]
+    assert [f.name for f in failed] == ["agreement with the reference"]
+    assert "--rate -0.03" in failed[0].detail
 
 
 def test_the_command_prints_the_input_and_the_expected_value(capsys):
