@@ -1,15 +1,26 @@
-"""Print the tables of docs/benchmarks.md, or only `pricers` or `harness`. Exits 1 on a miss."""
+"""Print the tables of docs/benchmarks.md, or only those that are named. Exits 1 on a miss."""
 
 import sys
 
+import american_speed
+import grid_speed
 import harness_speed
+import plugin_speed
 import pricer_speed
+import reading_speed
+import verdicts
 from timing import print_table
 
-SUITES = {"pricers": pricer_speed.rows, "harness": harness_speed.rows}
+TABLES = {
+    "pricers": [pricer_speed, grid_speed, american_speed],
+    "harness": [harness_speed, reading_speed],
+    "plugins": [plugin_speed],
+    "verdicts": [verdicts],
+}
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or list(SUITES)
-    if unknown := set(names) - SUITES.keys():
-        sys.exit(f"unknown benchmark {unknown.pop()!r}; choices: {', '.join(SUITES)}")
-    sys.exit(max([print_table(SUITES[name]()) for name in names]))
+    names = sys.argv[1:] or list(TABLES)
+    if unknown := set(names) - TABLES.keys():
+        sys.exit(f"unknown benchmark {unknown.pop()!r}; choices: {', '.join(TABLES)}")
+    tables = ((row for part in TABLES[name] for row in part.rows()) for name in names)
+    sys.exit(max([print_table(rows) for rows in tables]))
