@@ -74,9 +74,12 @@ def conventions(pricer: Subject) -> Iterator[Case]:
 
 
 def _sightings(pricer: Subject, rival: Rival) -> list[_Sighting]:
-    # No rival but the last is defined for American options.
-    tried = (c for c in pricer.adapted(rival.cases) if c[1].exercise == rival.cases[0][1].exercise)
-    return [s for case in tried for s in _sighting(pricer, case, rival.price(*case), rival.leeway)]
+    """Up to the first that rules the rival out. A rival is defined for one style of exercise."""
+    found: list[_Sighting] = []
+    for case in pricer.adapted(rival.cases):
+        if case[1].exercise == rival.cases[0][1].exercise and all(s.possible for s in found):
+            found += _sighting(pricer, case, rival.price(*case), rival.leeway)
+    return found
 
 
 def _sighting(

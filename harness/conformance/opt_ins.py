@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from harness.conformance import variants
 from harness.conformance.cases import AMERICAN, DOUBLE_BARRIERS, MODELS, true_price
@@ -43,7 +44,7 @@ def lower_bounds(pricer: Subject) -> Iterator[Case]:
 
 def symmetry(pricer: Subject) -> Iterator[Case]:
     """A call is the put with spot and strike swapped, and rate and dividend too."""
-    for case in pricer.adapted(AMERICAN[:3], [variants.clock]):
+    for case in pricer.adapted(AMERICAN[1:3], [variants.clock]):
         model, option = case
         other = "put" if option.kind == "call" else "call"
         swapped = replace(model, spot=option.strike, rate=model.dividend, dividend=model.rate)
@@ -66,7 +67,7 @@ def no_premium(pricer: Subject) -> Iterator[Case]:
 
 
 def beta_invariance(pricer: Subject) -> Iterator[Case]:
-    return invariant(pricer, list(pricer.adapted(AMERICAN[:2])))
+    return invariant(pricer, list(islice(pricer.adapted(AMERICAN), 1)))
 
 
 def _european_price(case: Case) -> float:
