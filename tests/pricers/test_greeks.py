@@ -145,7 +145,7 @@ def test_a_spike_before_the_shortest_draw_is_in_the_error(name):
 @pytest.mark.parametrize(("sigma", "strike"), [(0, 103), (1e-6, 103), (0, 100)])
 def test_a_spike_between_the_draws_is_warned_of(name, sigma, strike):
     model, option = replace(MODEL, sigma=sigma), Option("digital_call", strike, 1)
-    assert at_spot(LAPLACE, model, option, "delta").value > 0.05
+    assert at_spot(LAPLACE, model, option, "delta").value > 0.005  # every draw gives 0
     assert any("drift" in note for note in at_spot(SAMPLERS[name], model, option, "delta").warnings)
 
 
