@@ -112,6 +112,7 @@ def test_help_loads_no_numerics():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
 
 
+@pytest.mark.heavy
 def test_new_then_its_printed_commands_put_the_pricer_in_a_report(tmp_path, capsys):
     assert main(["new", "my-idea"]) == 0
     commands = [line.split()[1:] for line in capsys.readouterr().out.splitlines()[2:]]

@@ -55,6 +55,7 @@ def cluster(tmp_path, request, monkeypatch):
         process.wait()
 
 
+@pytest.mark.heavy
 def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_path, monkeypatch):
     hold = tmp_path / "hold"
     monkeypatch.setenv("HOLD", str(hold))
@@ -96,6 +97,7 @@ def test_a_run_on_dask_outlives_a_worker_and_gives_the_same_values(cluster, tmp_
     wait_until(lambda: all(map(gone, [*orphans, *psutil.Process(survivor.pid).children()])))
 
 
+@pytest.mark.heavy
 def test_a_run_starts_on_one_thread_and_uses_every_thread_that_joins(cluster, tmp_path):
     room = tmp_path / "room"
     room.mkdir()
