@@ -70,25 +70,21 @@ def coverage(results):
     return np.mean(held), width
 
 
-def seeds():
-    results = runs(pricers=THREE_METHODS, betas=[1e-3, 1, 1e3])
-    winners = pd.concat(r.tables()["winners"] for r in results)
+def seeds(batches):
+    exact, stepping = (
+        runs(pricers=pricers, betas=[1e-3, 1, 1e3])
+        for pricers in (THREE_METHODS, [*THREE_METHODS, STEPPING])
+    )
+    batches += [exact, stepping]
+    winners = pd.concat(r.tables()["winners"] for r in exact)
     races = winners[winners.clear].groupby(["target", "case", "beta"]).pricer.nunique()
     detail = f"{winners.clear.sum()} of {len(winners)} leads were clear"
-    split, blamed = (races > 1).sum(), sum(map(blames_beta, results))
+    split = (races > 1).sum()
+    blamed, found = (sum(map(blames_beta, batch)) for batch in (exact, stepping))
     yield "Races with two different clear winners", detail, str(split), "0", split == 0
     yield "Runs that claim an effect of β", "there is none", str(blamed), "≤ 2", blamed <= 2
-    share, width = coverage(results)
-    detail = f"the median interval is ×/÷ {width:.2f}"
-    yield "Intervals that hold other runs' time", detail, f"{share:.0%}", "about 90%", share >= 0.85
-    found = sum(map(blames_beta, runs(pricers=[*THREE_METHODS, STEPPING], betas=[1e-3, 1, 1e3])))
-    yield (
-        "Runs that find an effect of β",
-        "with the stepping sampler",
-        str(found),
-        "20",
-        found == 20,
-    )
+    detail = "with the stepping sampler"
+    yield "Runs that find an effect of β", detail, str(found), str(RUNS), found == RUNS
 
 
 @contextmanager
@@ -101,12 +97,13 @@ def flickering_load():
         process.wait()
 
 
-def copies():
+def copies(batches):
     grid = create("fd", space_steps=100, time_steps=100, estimate_error=False)
     for machine, load in (("a quiet machine", nullcontext), ("a flickering load", flickering_load)):
         with load():
             twins = runs(pricers={"a": Repeating(grid, 1), "b": Repeating(grid, 1)})
             unequal = runs(pricers={"once": Repeating(grid, 1), "twice": Repeating(grid, 2)})
+        batches += [twins, unequal]
         tied = sum(not r.tables()["winners"].clear.any() for r in twins)
         yield "Runs in which two copies tie every race", machine, str(tied), "≥ 19", tied >= 19
         lost = sum((r.tables()["fastest"].verdict == "once").all() for r in unequal)
@@ -115,5 +112,14 @@ def copies():
 
 
 def rows():
-    yield from seeds()
-    yield from copies()
+    batches = []  # of the runs of one study
+    yield from seeds(batches)
+    yield from copies(batches)
+    shares, widths = zip(*map(coverage, batches), strict=True)
+    detail = (
+        f"{min(shares):.0%} to {max(shares):.0%} by study; "
+        f"the median interval is ×/÷ {np.median(widths):.2f}"
+    )
+    share = np.mean(shares)
+    work = "Intervals that hold the time of the other runs"
+    yield work, detail, f"{share:.0%}", "about 90%", share >= 0.85

@@ -14,8 +14,8 @@ _UNKNOWN_SCATTER = 0.25  # between visits, assumed until some point has been tim
 _BORROWED = 10  # the degrees of freedom that a wider estimate of the scatter counts as
 _OUTLIER = 1.0  # a visit further than this from its median is trimmed, so its distance is too
 _TRIMMING = 1.15  # the middle mean's standard error, over the plain mean's
-# A machine that scatters within a run also drifts between runs. docs/measurement.md tests these.
-_DRIFT_SHARE, _LEAST_DRIFT = 0.4, 0.02
+# A machine that scatters within a run also drifts between runs, and so may one that looks steady.
+_DRIFT_SHARE, _LEAST_DRIFT = 0.4, 0.12  # docs/measurement.md has the coverage that these give
 _MANY_CORES = 1.25  # CPU time over wall time
 
 
