@@ -142,6 +142,9 @@ def _collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # count the new objects as old, to spare them one search too
+            gc.freeze()
+            gc.unfreeze()
         if was_on:
             gc.enable()
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
 from harness.study.fields import CASE_FIELDS, DEFAULTS, MODEL_FIELDS, REQUIRED, Case
@@ -26,28 +27,24 @@ def count(rows: Rows, tables: Tables) -> int:
 
 def build(rows: Rows, tables: Tables) -> tuple[list[Case], list[list[int]]]:
     """The distinct cases in order, and for each the rows that gave it."""
-    models: dict[Values, Model] = {}
-    options: dict[Values, Option] = {}
+    model_of, option_of = cache(Model), cache(Option)  # a part that cases share is built once
     cases: list[Case] = []
     givers: dict[Values, list[int]] = {}
     for row, values in _combinations(rows, tables):
         try:
             if values[_TYPE] in UNDIRECTED or values[_UPPER] is not None:
                 values = _with_barrier_settled(values)
-            if seen := givers.get(values):
-                seen += [row] * (seen[-1] != row)
-                continue
-            first, second = values[:_SPLIT], values[_SPLIT:]
-            model = models.get(first) or models.setdefault(first, Model(*first))
-            option = options.get(second) or options.setdefault(second, Option(*second))
+            seen = givers.setdefault(values, [])
+            if not seen:
+                cases.append((model_of(*values[:_SPLIT]), option_of(*values[_SPLIT:])))
         except ValueError as error:
             name = str(error).split()[0]
             own = name in rows.values and rows.values[name][row] is not ABSENT
             raise (
                 _at(rows, row, name, str(error)) if own or name not in tables else error
             ) from None
-        givers[values] = [row]
-        cases.append((model, option))
+        if not seen or seen[-1] != row:
+            seen.append(row)
     return cases, list(givers.values())
 
 

@@ -94,8 +94,10 @@ class Option:
             )
 
     def _check_exercise(self) -> None:
-        exotic = "barrier option" if self.barrier else "digital" * self.kind.startswith("digital")
-        if choice("exercise", self.exercise, EXERCISES) == "american" and exotic:
+        if choice("exercise", self.exercise, EXERCISES) == "european":
+            return
+        if self.barrier or self.kind.startswith("digital"):
+            exotic = "barrier option" if self.barrier else "digital"
             raise ValueError(
                 f"exercise must be european for a {exotic}: only plain calls and puts can be "
                 "American"

@@ -55,7 +55,8 @@ class Notation:
         joined = "\n".join(cells) + "\n"
         if self.mark == "." and "," in joined:
             joined = _THOUSANDS.sub(lambda digits: digits[0].replace(",", ""), joined)
-        joined = _DASH.sub("", joined)
+        if "-\n" in joined:
+            joined = _DASH.sub("", joined)
         allowed = r"[-+\d,eE% \n]*" if self.mark == "," else r"[-+\d.eE% \n]*"
         if not re.fullmatch(allowed, joined, re.ASCII) or joined.count("\n") != len(cells):
             raise ValueError("not plain")
@@ -98,5 +99,9 @@ def _proves(cells: list[str], mark: str) -> bool:
     if mark not in "".join(cells):
         return False
     other = "," if mark == "." else "."
-    last = (c for c in cells if c.rfind(mark) > c.rfind(other) and not isinstance(c, Number))
-    return any(text.decimal_mark(cell) == mark and is_number(cell) for cell in dict.fromkeys(last))
+
+    def proof_among(some: list[str]) -> bool:
+        last = (c for c in some if c.rfind(mark) > c.rfind(other) and not isinstance(c, Number))
+        return any(text.decimal_mark(c) == mark and is_number(c) for c in dict.fromkeys(last))
+
+    return proof_among(cells[:100]) or proof_among(cells[100:])  # the first few nearly always do
