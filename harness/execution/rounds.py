@@ -10,7 +10,7 @@ from itertools import product
 from harness.storage.cells import Cell
 from harness.storage.plan import Plan
 
-_FEWEST_VISITS = ((0.05, 5), (5.0, 3), (math.inf, 1))  # for calls of up to so many seconds
+_FEWEST_VISITS = ((0.05, 5), (0.15, 3), (5.0, 2), (math.inf, 1))  # by a call's seconds, at most
 _MOST_VISITS = 21
 _SPARE_SECONDS = 6.0  # a study with less work than this spends the rest on more visits
 _VISIT_SECONDS = 1e-3  # what the harness itself needs for one

@@ -167,7 +167,8 @@ def test_small_studies_are_timed_more_and_large_or_slow_ones_stay_cheap():
 
     assert wanted(0.01, 3) == {21: 3}
     assert wanted(0.01, 3, new=False) == {5: 3}
-    assert [wanted(seconds, 300) for seconds in (0.01, 1, 10)] == [{5: 300}, {3: 300}, {1: 300}]
+    for seconds, visits in {0.01: 5, 0.1: 3, 1: 2, 10: 1}.items():
+        assert wanted(seconds, 300) == {visits: 300}
     assert wanted(1e-5, 50_000) == {5: 500, 1: 49_500}
 
 
