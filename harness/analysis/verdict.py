@@ -14,7 +14,7 @@ from harness.analysis.tracks import PROBLEM
 from harness.storage.plan import Contender, Plan
 
 FALSE_CLAIMS = 0.01  # the chance that noise alone makes any lead in a study clear
-LEAST_LEAD = 1.1  # two processes can differ by this much on the same work
+LEAST_LEAD = 1.2  # two processes can differ by this much on the same work
 FAR = 10  # a target this many times beyond what a pricer was run at says nothing about it
 _TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12)
 _KINDEST, _HARSHEST = 0.25, 2.0  # slopes that span Monte Carlo and schemes of order 4
