@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import QuantLib as ql
+from rival import in_quantlib
 from timing import best_times, duration
 
 from pricers import Model, Option, create
@@ -14,19 +15,7 @@ PUT = Option("put", strike=100, maturity=1, exercise="american")
 
 def quantlib(scheme):
     """A call that prices the classical put afresh. Setting up the engine is not timed."""
-    today, days = ql.Date(1, 1, 2025), ql.Actual365Fixed()
-    ql.Settings.instance().evaluationDate = today
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(CLASSICAL.spot)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, CLASSICAL.dividend, days)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, CLASSICAL.rate, days)),
-        ql.BlackVolTermStructureHandle(
-            ql.BlackConstantVol(today, ql.NullCalendar(), CLASSICAL.sigma, days)
-        ),
-    )
-    payoff = ql.PlainVanillaPayoff(ql.Option.Put, PUT.strike)
-    option = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + 365))
-    option.setPricingEngine(ql.QdFpAmericanEngine(process, scheme))
+    option = in_quantlib(CLASSICAL, PUT, lambda process: ql.QdFpAmericanEngine(process, scheme))
 
     def price():
         option.recalculate()

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 import QuantLib as ql
+from rival import in_quantlib
 from timing import best_times, duration
 
 from pricers import Model, Option, create
@@ -32,19 +33,10 @@ def ours(cells, steps):
 
 
 def theirs(cells, steps):
-    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(CLASSICAL.spot)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, CLASSICAL.dividend, days)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, CLASSICAL.rate, days)),
-        ql.BlackVolTermStructureHandle(
-            ql.BlackConstantVol(today, ql.NullCalendar(), CLASSICAL.sigma, days)
-        ),
-    )
-    payoff = ql.PlainVanillaPayoff(ql.Option.Put, AMERICAN_PUT.strike)
-    option = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + 365))
-    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, steps, cells))
-    return option.NPV()
+    def engine(process):
+        return ql.FdBlackScholesVanillaEngine(process, steps, cells)
+
+    return in_quantlib(CLASSICAL, AMERICAN_PUT, engine).NPV()
 
 
 def quickest_grid(price, steps_to_try):

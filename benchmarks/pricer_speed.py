@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
+from rival import in_quantlib
 from scipy.linalg.lapack import dgttrf, dgttrs
 from scipy.stats import levy_stable
 from timing import best_times, duration, peak_memory
@@ -68,18 +69,7 @@ def cq_to(case, tolerance):
 
 
 def quantlib_price(engine):
-    today = ql.Settings.instance().evaluationDate
-    days = ql.Actual365Fixed()
-    process = ql.BlackScholesProcess(
-        ql.QuoteHandle(ql.SimpleQuote(100)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, days)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.15, days)),
-    )
-    option = ql.VanillaOption(
-        ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(today + 365)
-    )
-    option.setPricingEngine(engine(process))
-    return option.NPV()
+    return in_quantlib(*CLASSICAL, engine).NPV()
 
 
 def ratio(work, detail, ours, theirs, target):
