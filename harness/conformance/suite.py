@@ -15,6 +15,7 @@ from harness.execution.probe import probe
 from harness.execution.sandbox import IMPORT_SECONDS, Fault, SandboxPool
 from harness.report.notebook import checks_html
 from harness.study.entries import entry
+from pricers.core.interface import covered
 from pricers.plugins.registry import BUILT_IN
 from simulation.checks import real
 
@@ -112,7 +113,7 @@ def findings(item: Any, tolerance: float, timeout: float) -> Iterator[Finding]:
             yield Finding("pickling", "fail", str(error))
             return
         subject = Subject(parcel, bool(pricer.stochastic), pool, tolerance, timeout)
-        opted_in = (table for word, table in OPT_IN_CHECKS.items() if word in pricer.covers)
+        opted_in = (table for word, table in OPT_IN_CHECKS.items() if word in covered(pricer))
         for table in (CHECKS, *opted_in):
             for name, run in table.items():
                 yield Finding(name, *_verdict(run, subject))

@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -51,7 +51,7 @@ class Pricer(ABC):
 
         This one calls `price` for each spot and bumps it, all with common random numbers.
         """
-        require_covered(option, self.covers, type(self).__name__)
+        require_covered(option, covered(self), type(self).__name__)
         spots = checked_spots(spots)
         if choice("quantity", quantity, QUANTITIES) != "price":
             return bumped(self.price_curve, model, option, spots, rng, quantity)
@@ -85,11 +85,21 @@ class Pricer(ABC):
         return True
 
 
+def covered(pricer: Pricer) -> Collection[str]:
+    """The opt-in contracts that it prices: none, if `covers` is its own method or scalar option."""
+    covers: object = pricer.covers
+    is_option = "covers" in getattr(pricer, "__dict__", ())
+    if callable(covers) or (is_option and not isinstance(covers, Collection)):
+        return ()
+    _check_covers(covers)
+    return pricer.covers
+
+
 def refusal(pricer: Pricer, model: Model, option: Option) -> str | None:
     """Why the pricer must not be handed this case, if it must not."""
-    _check_covers(pricer.covers)
+    covers = covered(pricer)
     for contract in opt_ins(option):
-        if contract not in pricer.covers:
+        if contract not in covers:
             return f"the pricer does not cover {contract} options"
     return None if pricer.supports(model, option) else "the pricer does not support this case"
 

@@ -111,6 +111,22 @@ def test_new_contracts_are_opt_in(pricer, option):
         pricer.price_curve(MODEL, option, [100])
 
 
+def test_a_method_or_a_scalar_option_named_covers_opts_in_to_nothing():
+    class WithMethod(OnlyPrices):
+        def covers(self, spot):
+            return spot > 0
+
+    @dataclass(frozen=True)
+    class WithOption(OnlyPrices):
+        covers: bool = True
+
+    for pricer in (WithMethod(), WithOption()):
+        assert refusal(pricer, MODEL, PUT) is None
+        assert "does not cover" in refusal(pricer, MODEL, AMERICAN)
+        with pytest.raises(ValueError, match="does not cover"):
+            pricer.price_curve(MODEL, DOUBLE, [100])
+
+
 @pytest.mark.parametrize("name", ["mc", "qmc", "crr"])
 def test_an_average_over_the_clock_refuses_american_options_and_says_why(name):
     pricer, why = create(name), "does not cover american options: .* see the clock's future"
