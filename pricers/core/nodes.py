@@ -1,7 +1,7 @@
 """Prices, deltas and gammas read off a grid's nodes, by local polynomials of degree 5.
 
 For α < 1 a price is smooth only on each side of the strike, and any price has a corner at a
-barrier. A polynomial that spanned either would lose its order.
+barrier. Gamma jumps at an exercise boundary. A polynomial that spanned one would lose its order.
 """
 
 from collections.abc import Iterable
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pricers.core.contracts import Model, Option
 from pricers.core.curve import ROUNDING, SPOT_DERIVATIVES, Curve
 from pricers.core.payoff import knocks_in, live_range
+from pricers.core.unit_put import exercise_values
 from simulation.batches import Floats
 
 FEWEST_NODES = 3
@@ -58,12 +59,35 @@ def read_nodes(nodes: Curve, model: Model, option: Option, spots: Floats, quanti
         )
     derivative = SPOT_DERIVATIVES.index(quantity)
     breaks = [option.strike] if model.alpha < 1 else []
+    if option.exercise == "american":
+        breaks += _exercise_boundaries(grid, prices, option)
     values = interpolate(grid[live], prices[live], spots, derivative, breaks)
     if derivative or nodes.errors is None:
         return Curve(spots, values, None, nodes.warnings)
     rougher = interpolate(grid[live], prices[live], spots, 0, breaks, min(live.sum(), _STENCIL) - 2)
     errors = np.interp(spots, nodes.spots, nodes.errors) + np.abs(values - rougher)
     return Curve(spots, values, errors, nodes.warnings)
+
+
+def _exercise_boundaries(grid: Floats, prices: Floats, option: Option) -> list[float]:
+    """The ends of the exercise region, each between a node of exercise and one that is held.
+
+    The price leaves the payoff like a parabola, so the root of their gap is a line to the boundary.
+    """
+    payoffs = exercise_values(option, grid)
+    gaps = np.maximum(prices - payoffs, 0)
+    exercised = (payoffs > 0) & (gaps <= ROUNDING * np.maximum(grid, option.strike))
+    inner = np.flatnonzero(exercised[1:-1]) + 1  # a solver may give its ends the payoff
+    levels = []
+    for edge, outwards in ((inner[0], -1), (inner[-1], 1)) if inner.size else ():
+        near, far = edge + outwards, edge + 2 * outwards
+        if not 0 <= far < grid.size or gaps[far] <= gaps[near]:
+            continue
+        near_root, far_root = np.sqrt(gaps[[near, far]])
+        distance = (grid[far] - grid[near]) * near_root / (far_root - near_root)
+        cell = grid[near] - grid[edge]
+        levels.append(float(grid[near] - cell * np.clip(distance / cell, 0.01, 0.99)))
+    return levels
 
 
 def within(spots: Floats, low: float, high: float) -> NDArray[np.bool_]:

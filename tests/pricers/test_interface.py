@@ -18,6 +18,7 @@ from pricers import (
     average_over_clock,
     black_scholes,
     create,
+    exercise_boundary,
 )
 from pricers.core.curve import QUANTITIES
 from pricers.core.interface import refusal
@@ -56,6 +57,25 @@ def test_a_plug_in_gives_greeks_with_no_code_for_them(pricer, quantity):
     for model, option, values in greek_rows():
         curve, true = pricer.price_curve(model, option, [100], None, quantity), values[quantity]
         assert abs(curve.values[0] - true) <= 1e-3 * scale(model, option, true, quantity), option
+
+
+@pytest.mark.parametrize("kind, dividend", [("put", 0.02), ("call", 0.08)])
+def test_a_grid_is_not_read_across_its_exercise_boundary(kind, dividend):
+    model, option = replace(MODEL, dividend=dividend), replace(AMERICAN, kind=kind)
+    nodes = LAPLACE.price_curve(model, option, np.linspace(2, 300, 150))
+
+    class Exact(GridPricer):
+        covers = ("american",)
+
+        def solve(self, model, option):
+            return nodes
+
+    spots = exercise_boundary(model, option, 1) * np.linspace(0.95, 1.05, 20)
+    for quantity, tolerance in {"price": 1e-4, "delta": 1e-4, "gamma": 3e-4}.items():
+        read, true = (
+            p.price_curve(model, option, spots, None, quantity) for p in (Exact(), LAPLACE)
+        )
+        assert read.values == pytest.approx(true.values, abs=tolerance), quantity
 
 
 def test_bumps_share_their_random_numbers():
