@@ -24,6 +24,7 @@ _MEANINGS = {
 }
 _ORDER = "{:z.2f}".format
 _MOST_IN_A_TERMINAL, _MOST_ROWS = 8, 24
+_LONGEST_SYMBOL = 4  # letters, as in dtau
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,10 @@ class Panel:
 
     @property
     def heading(self) -> str:
-        return self.option.replace("_", " ").capitalize()
+        """`Time steps`, but a symbol such as `h`, `dt` or `Nx` keeps its case."""
+        text = self.option.replace("_", " ")
+        is_words = text.islower() and max(map(len, text.split()), default=0) > _LONGEST_SYMBOL
+        return text.capitalize() if is_words else text
 
     @property
     def rows(self) -> pd.DataFrame:

@@ -262,3 +262,12 @@ def test_the_summary_gives_the_last_order_that_has_not_stalled():
     order, stalls = sentences(data)
     assert order == f"Refining time steps, the observed order is {last.order[0]:.2f} for mine."
     assert stalls.startswith("Of 10 orders, 8 may not be")
+
+
+@pytest.mark.parametrize(
+    ("option", "heading"),
+    [("time_steps", "Time steps"), ("h", "h"), ("dt", "dt"), ("NX", "NX"), ("nSteps", "nSteps")],
+)
+def test_a_symbol_keeps_its_case_as_a_heading(option, heading):
+    found = tables(planted(lambda n, spots: hump(spots) / n, refined=[option]))
+    assert found[f"orders-case-1-{option}"].columns[0].heading == heading
