@@ -84,14 +84,16 @@ def every_order(rows: pd.DataFrame, data: Dataset) -> Table:
     columns = [
         *(PRICER, *problem_columns(data.plan)),
         Column("resolution", "Resolution", _resolution),
-        *(Column("abs_error", "Error", _error), Column("order", "Order", _ORDER)),
+        *(Column("abs_error", "Error", _error), Column("order", "Order", _ORDER, mark="mark")),
         *(Column("seconds", "Time", words.duration), Column("rms_error", "RMS error", _error)),
         *(replace(MEMORY, hidden=not data.plan.memory), Column("refined", "Refined")),
         *(Column("against", "Against"), Column("stalled", "Stalled on")),
         Column("status", "Status"),
     ]
-    caption = "An order compares a row with the one before it. A stalled one is not the scheme's."
+    caption = " ".join(["An order compares a row with the one before it.", *_marks(rows)])
     table = Table.of("orders", "Every refinement", caption, rows, columns, folded=True)
+    marked = rows.assign(mark=rows.stalled.map(MARKS))
+    table = table.printed_as(marked, [*columns, Column("mark", "", hidden=True)])
     return table.with_parameters(data.cases)
 
 

@@ -271,3 +271,12 @@ def test_the_summary_gives_the_last_order_that_has_not_stalled():
 def test_a_symbol_keeps_its_case_as_a_heading(option, heading):
     found = tables(planted(lambda n, spots: hump(spots) / n, refined=[option]))
     assert found[f"orders-case-1-{option}"].columns[0].heading == heading
+
+
+def test_the_long_table_marks_a_stall_beside_the_order():
+    """In print, the column that gives the cause can fall in a panel that is cut off."""
+    table = tables(planted(lambda n, spots: hump(spots) * (1 / n + 0.01)))["orders"]
+    at = [column.key for column in table.columns].index("order")
+    marked = [row[at].endswith("†") for row in table.text()]
+    assert any(marked) and marked == list(table.frame.stalled != "")
+    assert "† Not the scheme's order" in table.caption and "mark" not in table.frame
