@@ -147,9 +147,11 @@ class Problems:
         if inside.all():
             return "everywhere"
         chosen = self.table[inside]
-        few = chosen.case.nunique() < 3  # then a field that fits would be a coincidence
-        for field in [field for field in self.varying if field in PROBLEM or not few]:
+        cases = chosen.case.nunique()
+        for field in self.varying:
             column, values = self.table[field], chosen[field].drop_duplicates()
+            if field not in PROBLEM and len(values) == cases < 3:
+                continue  # a value for each of so few cases would fit by coincidence
             if values.isna().any() or column.isin(values).sum() != len(chosen):
                 continue
             if len(values) <= 2:

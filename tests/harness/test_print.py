@@ -84,6 +84,14 @@ def test_a_contract_is_named_as_people_say_it():
     assert problems.where(problems.table.iloc[[1]]) == "American put"
 
 
+def test_two_cases_are_placed_by_the_value_that_only_they_share():
+    options = [vars(Option(kind, 100, 1)) for kind in ("put", "call")]
+    cases = pd.DataFrame(MODEL | {"alpha": a} | option for option in options for a in (1, 0.7, 0.4))
+    problems = words.Problems(cases.assign(dividend=0, case=range(1, 7)), [1])
+    assert problems.where(problems.table.iloc[[0, 3]]) == "α = 1"
+    assert problems.where(problems.table.iloc[[0, 4]]) == "α = 1, put or α = 0.7, call"
+
+
 def test_a_figure_is_a_column_wide_names_its_error_and_embeds_true_type(tmp_path):
     figure = made_up(lambda *_: off_by(0.1), random="a", repeats=3).figures()["error-time-case-1"]
     figure.savefig(tmp_path / "mine.pdf")
