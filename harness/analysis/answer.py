@@ -25,7 +25,7 @@ def answer(results: Dataset) -> list[str]:
         opening = ["No contestant met any of the targets."]
     else:
         opening = [_headline(races, results.plan), *_tally(races)]
-    ending = list(_dependence(results))
+    ending = list(_dependence(results, races))
     if observed := list(orders_answer.sentences(results)):
         opening = observed if len(observed) > 1 else observed + opening[:1]
     return opening[: 3 - len(ending)] + ending
@@ -158,15 +158,22 @@ def _tally(races: list[Race]) -> Iterator[str]:
     yield f"Of {len(winners):,} races, {each}, {joined(parts)}."
 
 
-def _dependence(results: Dataset) -> Iterator[str]:
-    races, betas = results.verdict.races, len(results.plan.betas) > 1
-    fields = [
+def _winner_changes_with(results: Dataset, races: list[Race]) -> list[str]:
+    return [
         words.SYMBOLS.get(field, f"the {field}")
         for field in ("alpha", "beta", "quantity")
         if field in results.problems.varying
         and any(effects.changes_winner(race, results.cases, field) for race in races)
     ]
+
+
+def _dependence(results: Dataset, tallied: list[Race]) -> Iterator[str]:
+    """A change of winner that the `tallied` races do not show is said to be in the other kind."""
+    betas = len(results.plan.betas) > 1
+    fields = _winner_changes_with(results, results.verdict.races)
     clauses = [f"the winner changes with {joined(fields)}"] if fields else []
+    if fields and not _winner_changes_with(results, tallied):
+        clauses[0] += f" in races for a given {'accuracy' if results.plan.time_budgets else 'time'}"
     if betas and len(found := effects.of_beta(results.measured)):
         labels = found.pricer.unique()
         sizes = [

@@ -177,3 +177,15 @@ def test_a_time_that_holds_other_work_says_so():
     cores, estimate = caveats(made_up(lambda label, *_: outcomes[label], outcomes))
     assert cores.startswith("pool used more than one core (up to 1.9)")
     assert estimate.startswith("The times of padded include extra solves")
+
+
+def test_a_change_of_winner_names_its_races_if_they_are_not_those_tallied():
+    def outcome(label, alpha, beta, budget, repeat):
+        """Both reach 1e-3 and no more. One is the quicker, and at one α the less accurate."""
+        if label == "a":
+            return off_by(2e-4 if alpha == 0.5 else 8e-4, 2e-3)
+        return off_by(4e-4, 6e-3)
+
+    *_, tally, change = answer(made_up(outcome, "ab", alphas=(0.5, 0.9), visits=5))
+    assert "a clearly wins" in tally and "b clearly" not in tally
+    assert change == "The winner changes with α in races for a given time."
