@@ -14,7 +14,7 @@ from harness.conformance import variants
 from harness.conformance.cases import true_price
 from harness.conformance.judging import NOISE
 from harness.conformance.rivals import LEEWAY, LONG, RIVALS, SHORT, Rival
-from harness.conformance.subject import Failed, Refused, Subject
+from harness.conformance.subject import Failed, Refused, Skipped, Subject
 from harness.study.fields import Case
 from pricers import Curve, call_minus_put
 from pricers.core.edges import scale_of
@@ -70,6 +70,8 @@ def conventions(pricer: Subject) -> Iterator[Case]:
         raise max(seen[best], key=lambda s: abs(s.gap) / s.slack).failure(best.mistake)
     _grid_ends(pricer)
     _pull_of_a_boundary(pricer)
+    if not any(seen.values()) and any(pricer.adapted(c for r in RIVALS for c in r.cases)):
+        raise Skipped("the pricer gave no price for any of its cases")
     yield from dict.fromkeys(s.case for sightings in seen.values() for s in sightings)
 
 
@@ -117,7 +119,7 @@ def _grid_ends(pricer: Subject) -> None:
                 true, got = true_price(there)[0], float(nodes.values[end])
                 seen = _Sighting(there, got, true, true + _calendar_gap(there))
                 if seen.close and abs(seen.gap) > LEEWAY * case[1].strike:
-                    raise seen.failure(_FAR_BOUNDARY, "the grid's last node")
+                    raise seen.failure(_FAR_BOUNDARY, "the grid's end node")
 
 
 def _pull_of_a_boundary(pricer: Subject) -> None:

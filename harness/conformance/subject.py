@@ -98,7 +98,9 @@ class Subject:
             budget = f" at budget {task.budget:g}" * (task.budget != 1)
             curve = f" in price_curve ({task.quantity})" * task.wants_curve
             kind = Refused if answer.status == "failed" else Unanswered
-            raise kind(rescale(*case, task.beta), f"{answer.status}{budget}{curve}: {answer}")
+            advice = " (--timeout allows more, as for compiling)" * (answer.status == "timeout")
+            message = f"{answer.status}{budget}{curve}: {answer}{advice}"
+            raise kind(rescale(*case, task.beta), message)
         return answer
 
     def ask_elsewhere(

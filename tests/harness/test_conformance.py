@@ -7,6 +7,7 @@ from support import PLUGINS, plugin
 from harness import check
 from harness.cli import main
 from harness.conformance.cases import CORNERS, DOUBLE_BARRIERS, MODELS, contracts, true_price
+from pricers import Pricer
 from pricers.core.contracts import BARRIER_TYPES, KINDS
 
 FLAWED = flawed.__file__
@@ -84,7 +85,17 @@ def test_what_a_pricer_does_not_support_is_skipped():
 def test_a_pricer_that_hangs_or_crashes_is_survived(fault, word):
     conformance = check(plugin("Faulty", fault=fault, at=0.9), timeout=0.3)
     assert word in conformance.findings[0].detail
+    assert ("--timeout" in conformance.findings[0].detail) == (word == "timeout")
     assert "classical limit" in with_status(conformance, "pass")
+
+
+def test_a_pricer_that_always_raises_is_not_said_to_support_nothing():
+    class Broken(Pricer):
+        def price(self, model, option, rng=None):
+            raise KeyError("N")
+
+    details = {finding.name: finding.detail for finding in check(Broken()).findings}
+    assert details["the model's conventions"] == "the pricer gave no price for any of its cases"
 
 
 def test_a_pricer_that_cannot_be_pickled_or_even_loaded(tmp_path):
