@@ -5,7 +5,7 @@ This errs towards too many: a file tracked in vain costs a rerun, and one missed
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from pricers.plugins.protocol import NAME
@@ -15,6 +15,7 @@ _CALLS_BY_TEXT = {"feval", "str2func", "eval", "evalc", "evalin", "run"}
 _CHANGES_PATH = {"addpath", "path", "cd", "run"}
 _GENERATOR = re.compile(r"rand(n|i|e|g|p|perm|sample)?|[a-z0-9]{3,}rnd")
 _COMMENT_LINE = re.compile(r"^[ \t]*[%#].*", re.MULTILINE)
+_FIELD = re.compile(rf"""[.'"]({NAME.pattern})""")
 _QUOTED = re.compile(r"""['"]([^'"\n]+)['"]""")
 _UNQUOTED = re.compile(r"\s*(?:addpath|cd|run)\s+([^(;%'\"]+)")
 
@@ -48,6 +49,14 @@ def _closure(main: Path, reach_all: set[str]) -> list[Path]:
 
 def words_in(files: Iterable[Path]) -> set[str]:
     return {word for path in files for word in NAME.findall(_code(path))}
+
+
+def fields_in(files: Sequence[Path]) -> set[str]:
+    """The names that follow a dot or a quote. Code that walks a struct's fields may read any."""
+    words = words_in(files)
+    if "fieldnames" in words:
+        return words
+    return {name for path in files for name in _FIELD.findall(_code(path))}
 
 
 def _code(path: Path) -> str:

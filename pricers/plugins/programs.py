@@ -18,7 +18,7 @@ from pricers.core.grid_pricer import GridPricer
 from pricers.core.interface import Pricer
 from pricers.plugins import protocol
 from pricers.plugins.conversation import Conversation, Launch, greeting
-from pricers.plugins.m_calls import words_in
+from pricers.plugins.m_calls import fields_in
 from pricers.plugins.program_sources import Command, MFile, digest_of
 from pricers.plugins.self_timed import ProgramFault, SelfTimed
 from simulation.checks import choice, real
@@ -220,5 +220,5 @@ def _greeting(launch: Launch, files: str) -> str:
 @lru_cache(maxsize=256)
 def _warn_of_unread(name: str, files: tuple[Path, ...], options: tuple[str, ...]) -> None:
     """A function cannot refuse a misspelt option, as a Python class does."""
-    for option in sorted(set(options) - words_in(files)):
+    for option in sorted(set(options) - fields_in(files)):
         logging.getLogger("pricerbench").warning("%s never mentions its option %r", name, option)

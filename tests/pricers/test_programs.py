@@ -333,3 +333,9 @@ def test_a_script_and_a_misspelt_option_are_named(caplog):
         create("script.m")
     function("r = options.steps;", steps=1, stpes=2)
     assert caplog.messages == ["answer.m never mentions its option 'stpes'"]
+
+
+@needs("octave")
+def test_an_option_that_is_only_a_variable_of_the_function_is_named(caplog):
+    function("for n = 1:options.N, r = n * options.('M'); end", N=1, M=2, n=3)
+    assert caplog.messages == ["answer.m never mentions its option 'n'"]
