@@ -148,7 +148,14 @@ class Program(SelfTimed):
             return read(_SpotBySpot(self))
 
     def _solve(self, model: Model, option: Option, seed: int) -> Quote | Curve:
-        reply = self._talk().ask(protocol.request(model, option, self.passed, seed))
+        try:
+            reply = self._talk().ask(protocol.request(model, option, self.passed, seed))
+        except ProgramFault as fault:
+            lists = [key for key, value in self.passed.items() if isinstance(value, list)]
+            if fault.status != "failed" or not lists:
+                raise
+            advice = f"{lists[0]} is given a list as its one value; to sweep it, use refine or vary"
+            raise ProgramFault(f"{fault}; {advice}") from None
         self._seconds += reply.seconds
         self._cpu = None if reply.cpu is None or self._cpu is None else self._cpu + reply.cpu
         return reply.answer

@@ -339,3 +339,9 @@ def test_a_script_and_a_misspelt_option_are_named(caplog):
 def test_an_option_that_is_only_a_variable_of_the_function_is_named(caplog):
     function("for n = 1:options.N, r = n * options.('M'); end", N=1, M=2, n=3)
     assert caplog.messages == ["answer.m never mentions its option 'n'"]
+
+
+@needs("octave")
+def test_a_failure_with_a_list_for_an_option_points_to_refine():
+    with pytest.raises(ProgramFault, match=r"nonconformant.*N is given a list.*refine or vary"):
+        function("r = option.maturity / options.N;", N=[10, 20]).price(*CASE)
