@@ -4,7 +4,7 @@ import hashlib
 import logging
 import weakref
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
@@ -25,6 +25,7 @@ from simulation.checks import choice, real
 
 COMMAND = "command"
 _OUR_KEYS = (COMMAND, "stochastic", "covers")
+_OF_THE_PROBLEM = {"spots", *(field.name for field in fields(Model) + fields(Option))}
 _CONVERSATIONS: "weakref.WeakValueDictionary[object, Conversation]" = weakref.WeakValueDictionary()
 
 
@@ -37,6 +38,8 @@ def load_program(use: str, options: Mapping[str, Any], folder: Path) -> "Program
     kind = ScalableProgram if "budget" in options else Program
     program = kind(use, dict(options), folder.resolve())
     program.fingerprint()
+    for option in sorted(_OF_THE_PROBLEM.intersection(program.passed)):
+        _warn_of_misplaced(program.name, option)
     if isinstance(program.source, MFile):
         _warn_of_unread(program.name, tuple(program.source.files()), tuple(program.passed))
     return program
@@ -229,3 +232,14 @@ def _warn_of_unread(name: str, files: tuple[Path, ...], options: tuple[str, ...]
     """A function cannot refuse a misspelt option, as a Python class does."""
     for option in sorted(set(options) - fields_in(files)):
         logging.getLogger("pricerbench").warning("%s never mentions its option %r", name, option)
+
+
+@lru_cache(maxsize=256)
+def _warn_of_misplaced(name: str, option: str) -> None:
+    """In TOML, a line at the foot of the file belongs to the last pricer."""
+    logging.getLogger("pricerbench").warning(
+        "%s gets %r as an option of its own, which changes nothing in the problem. To set that, "
+        "give it in the study, above the first [[pricers]]",
+        name,
+        option,
+    )

@@ -345,3 +345,10 @@ def test_an_option_that_is_only_a_variable_of_the_function_is_named(caplog):
 def test_a_failure_with_a_list_for_an_option_points_to_refine():
     with pytest.raises(ProgramFault, match=r"nonconformant.*N is given a list.*refine or vary"):
         function("r = option.maturity / options.N;", N=[10, 20]).price(*CASE)
+
+
+@pytest.mark.parametrize("key", ["alpha", "strike", "spots"])
+def test_a_part_of_the_problem_among_the_options_is_named(key, caplog):
+    speaker(steps=1, **{key: 0.3})
+    [message] = caplog.messages
+    assert f"gets {key!r} as an option of its own" in message
