@@ -12,15 +12,20 @@ _MOST_NAMED = 6  # pricers in a sentence
 
 
 def sentences(data: Dataset) -> Iterator[str]:
-    """One for each option that is refined, and one for any stalls. None without `refine`."""
+    """One for each option that is refined, and one for any stalls. None without `refine`.
+
+    The orders are those of one quantity, since a Greek's can differ from the price's.
+    """
     rows = orders.orders(refinements(data))
-    last = orders.last(rows)
-    for option, refining in last[last.stalled == ""].groupby("refined", sort=False):
+    sound = orders.last(rows).query("stalled == ''")
+    quantity = next((name for name in data.plan.quantities if name in set(sound.quantity)), "")
+    order = "order" + f" in {quantity}" * (data.plan.quantities != ["price"])
+    for option, refining in sound[sound.quantity == quantity].groupby("refined", sort=False):
         spans = [f"{_span(own.order)} for {k}" for k, own in refining.groupby("pricer", sort=False)]
         named = (
             words.joined(spans) if len(spans) <= _MOST_NAMED else words.listing(spans, _MOST_NAMED)
         )
-        yield f"Refining {option.replace('_', ' ')}, the observed order is {named}."
+        yield f"Refining {option.replace('_', ' ')}, the observed {order} is {named}."
     if stalled := (rows.stalled != "").sum():
         total = words.count((rows.order.notna() | (rows.stalled != "")).sum(), "order")
         yield f"Of {total}, {stalled:,} may not be the scheme's own; the tables mark which."

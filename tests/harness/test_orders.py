@@ -280,3 +280,12 @@ def test_the_long_table_marks_a_stall_beside_the_order():
     marked = [row[at].endswith("†") for row in table.text()]
     assert any(marked) and marked == list(table.frame.stalled != "")
     assert "† Not the scheme's order" in table.caption and "mark" not in table.frame
+
+
+def test_the_summary_does_not_pool_a_price_with_its_greeks():
+    """`Planted`'s error of c/N² at one node alone is one of order 0 in gamma."""
+    pricer = {"use": Planted(), "refine": {"steps": [4, 8, 16]}}
+    keys = {"quantities": ["price", "gamma"], "spots": {"from": 60, "to": 140}}
+    results = run(Study(pricers=[pricer], model=MODEL, option=OPTION, **keys))
+    first = next(sentences(results))
+    assert first == "Refining steps, the observed order in price is 2.00 for Planted."
