@@ -1,5 +1,6 @@
 """The classic convergence table: errors and orders as one axis is refined, pricers side by side."""
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -214,12 +215,21 @@ def _other_axes(panel: Panel, data: Dataset) -> Iterator[str]:
     for pricer in (one.pricer for one in panel.members):
         counts = [k for k, v in pricer.options.items() if type(v) is int or (k in axes and v)]
         parts = [f"{k} = {pricer.options[k]}" for k in counts if k not in pricer.refined]
-        parts += [f"{k} refined with it, from {pricer.options.get(k)}" for k in pricer.refined[1:]]
+        parts += [
+            f"{k} = {_rung_by_rung(k, pricer.label, data)} in turn" for k in pricer.refined[1:]
+        ]
         if parts:
             holders.setdefault(", ".join(parts).replace("_", " "), []).append(pricer.label)
     for text, labels in holders.items():
         everyone = len(labels) == len(panel.members)
         yield f"With {text}." if everyone else f"{words.listing(labels)}: {text}."
+
+
+def _rung_by_rung(option: str, label: str, data: Dataset) -> str:
+    """The values of an option that moves with the resolution. A cell not priced may lack them."""
+    own = data.cells[data.cells.pricer == label]
+    rungs = own.options.where(own.options != "{}").groupby(own.budget).first().fillna("{}")
+    return ", ".join(str(json.loads(options).get(option, "?")) for options in rungs)
 
 
 def _gaps(panel: Panel) -> list[str]:

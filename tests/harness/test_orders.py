@@ -289,3 +289,9 @@ def test_the_summary_does_not_pool_a_price_with_its_greeks():
     results = run(Study(pricers=[pricer], model=MODEL, option=OPTION, **keys))
     first = next(sentences(results))
     assert first == "Refining steps, the observed order in price is 2.00 for Planted."
+
+
+def test_the_caption_gives_every_value_of_an_option_that_moves_too():
+    pricer = {"use": Planted(), "refine": {"steps": [4, 8, 16], "c": [3.0, 0.75, 0.5]}}
+    results = run(Study(pricers=[pricer], model=MODEL, option=OPTION))
+    assert "With c = 3.0, 0.75, 0.5 in turn." in tables(results)["orders-case-1-steps"].caption
