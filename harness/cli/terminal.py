@@ -46,7 +46,10 @@ def _print_text(text: str) -> None:
 
 def _print_notes(results: Results) -> None:
     notes = caveats(results)
-    faults = results.cells[~results.cells.status.isin(["ok", "unsupported"])]
+    cells = results.cells
+    declined = cells.status == "unsupported"
+    always = declined.groupby(cells.pricer).transform("all")  # then it is seldom meant
+    faults = cells[(cells.status != "ok") & (always | ~declined)]
     for cell in faults.drop_duplicates(["pricer", "status"]).itertuples():
         notes.append(f"{cell.pricer}, case {cell.case}: {cell.message}")
     sys.stdout.flush()

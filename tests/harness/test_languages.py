@@ -155,3 +155,13 @@ def test_the_octave_example_shows_the_orders_of_uniform_and_graded_l1():
 def test_the_pycaputo_example_shows_the_order_of_graded_l1():
     results = harness.run(example("pycaputo_plugin") / "study.toml", **QUIET)
     assert last_orders(results) == pytest.approx([2 - 0.6] * 2, abs=0.15)
+
+
+def test_the_terminal_says_why_a_pricer_took_no_case(capsys):
+    Path("s.toml").write_text(
+        "model = { spot = 100, rate = 0.05, sigma = 0.3, alpha = 0.7 }\n"
+        "option = { kind = 'put', strike = 100, maturity = 1, exercise = 'american' }\n"
+        f"[[pricers]]\nlabel = 'mine'\ncommand = {COMMAND}\n"
+    )
+    assert main(["run", "s.toml", "--jobs", "1", "--no-report"]) == 0
+    assert "mine, case 1: the pricer does not cover american" in capsys.readouterr().err
