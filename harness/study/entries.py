@@ -148,8 +148,10 @@ class _Maker:
         name = use.strip().lower() if use.strip().lower() in BUILT_IN else use.strip()
         if is_program(name):
             return cls(name, Program, folder)
-        file, attribute = split_name(name)
-        target = f"{locate(folder, file)}:{attribute}" if file.endswith(".py") else name
+        file, _ = split_name(name)
+        target = (
+            f"{locate(folder, file)}{name.removeprefix(file)}" if file.endswith(".py") else name
+        )
         return cls(name, find(target), folder)
 
     @property
