@@ -62,9 +62,6 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--no-report", action="store_true", help="write results.csv and no report")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     run.add_argument("--retry-failed", action="store_true", help="run failed cells again")
-    run.add_argument(
-        "--allow-mixed", action="store_true", help="add to results of another machine or version"
-    )
 
     price = command("price", "price one option")
     price.add_argument("--pricer", default="laplace", help=f"{_PRICER}; default laplace")
@@ -128,6 +125,9 @@ def _add_run_flags(parser: argparse.ArgumentParser, default_out: str) -> None:
     parser.add_argument("--out", metavar="DIR", help=f"the results folder; default {default_out}")
     parser.add_argument("--jobs", type=int, metavar="N", help="workers; default one for each core")
     parser.add_argument("--fresh", action="store_true", help="set stored results aside first")
+    parser.add_argument(
+        "--allow-mixed", action="store_true", help="add to results of another machine or version"
+    )
 
 
 def _add_pricer_options(parser: argparse.ArgumentParser) -> None:

@@ -66,7 +66,7 @@ def paper_command(flags: Namespace) -> int:
     from harness.paper import reproduction
 
     folder = Path(flags.out or Path("results", "paper")).expanduser()
-    reproduction.compute(folder, flags.jobs, flags.fresh)
+    reproduction.compute(folder, flags.jobs, flags.fresh, flags.allow_mixed)
     print_table(reproduction.report(folder).tables()[0])
     print(f"\nReport: {folder / 'report.html'}")
     return 0

@@ -24,11 +24,12 @@ _LEAD = (
 )
 
 
-def compute(folder: Path, jobs: int | None, fresh: bool) -> None:
+def compute(folder: Path, jobs: int | None, fresh: bool, allow_mixed: bool) -> None:
     """Each study has an ordinary store under `studies`, so the command resumes like any run."""
     with locked(folder):
         for name, study in studies.studies().items():
-            run(study, folder / "studies" / name, jobs, fresh=fresh, report=False)
+            out = folder / "studies" / name
+            run(study, out, jobs, fresh=fresh, report=False, allow_mixed=allow_mixed)
 
 
 def is_stored_in(folder: Path) -> bool:

@@ -1,11 +1,15 @@
 """The paper's tables. The slowest cells of its stepping sampler are left to `pricerbench paper`."""
 
+import sys
 from dataclasses import replace
 
 import pytest
+from support import study
 
 import harness
-from harness.paper import printed, studies, tables
+from harness.cli import main
+from harness.execution import environment
+from harness.paper import printed, reproduction, studies, tables
 
 STUDIES = studies.studies()
 
@@ -42,3 +46,17 @@ def test_marks():
     assert tables.to_last_digit("9.3e-9", 9.5e-9) == "not reproduced"
     marks = [tables.within_noise(5, ours, 1, 5) for ours in (5.02, 9, 10)]
     assert marks == list(tables.MARKS)
+
+
+def test_the_flag_that_a_refusal_names_resumes_under_other_software(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(studies, "studies", lambda: {"tiny": study(["laplace"])})
+    monkeypatch.setattr(reproduction, "report", lambda folder: sys.exit(0))
+    command = ["paper", "--out", str(tmp_path), "--jobs", "1"]
+    with pytest.raises(SystemExit):
+        main(command)
+    software = dict.fromkeys(environment.software(), "9.9")
+    monkeypatch.setattr(environment, "software", lambda: software)
+    assert main(command) == 2
+    assert "--allow-mixed" in capsys.readouterr().err
+    with pytest.raises(SystemExit, match="0"):
+        main([*command, "--allow-mixed"])
