@@ -74,9 +74,10 @@ def _alone(results: Dataset) -> list[str]:
     finest = good[good.pricer == label].drop_duplicates(PROBLEM, keep="last")
     if finest.empty:
         return [f"{label}, the only contestant, has no cell with both an error and a time."]
+    error = words.scientific(finest.known.median())
     median = f" (medians of {len(finest):,} problems)" * (len(finest) > 1)
     return [
-        f"At its finest setting, {label} has an error of {words.scientific(finest.known.median())} "
+        f"At its finest setting, {label} has a scaled error of {error} "
         f"and takes {words.duration(finest.seconds.median())}{median}.",
         "There is no rival to race." if results.verdict.contestants else "It is the reference too.",
     ]

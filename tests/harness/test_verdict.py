@@ -189,3 +189,8 @@ def test_a_change_of_winner_names_its_races_if_they_are_not_those_tallied():
     *_, tally, change = answer(made_up(outcome, "ab", alphas=(0.5, 0.9), visits=5))
     assert "a clearly wins" in tally and "b clearly" not in tally
     assert change == "The winner changes with α in races for a given time."
+
+
+def test_a_lone_pricers_error_is_called_scaled():
+    """The convergence table just above it shows absolute errors."""
+    assert "a has a scaled error of 1e-3" in answer(power_laws({"a": (4e-3, 1, 1e-3)}))[0]
