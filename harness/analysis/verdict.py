@@ -18,7 +18,7 @@ LEAST_LEAD = 1.2  # two processes can differ by this much on the same work
 FAR = 10  # a target this many times beyond what a pricer was run at says nothing about it
 _TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12)
 _KINDEST, _HARSHEST = 0.25, 2.0  # slopes that span Monte Carlo and schemes of order 4
-_SAME_SLACK = 1.5  # rivals this close in merit are compared as they ran, wherever the target is
+_SAME_ERROR = 1.5  # rivals this close in error are compared as they ran, however easy the target
 _CLIFF = 50.0  # the slope for a pricer that can go no further
 
 
@@ -121,7 +121,8 @@ def _race(
     field = readings[readings.pricer.isin(contestants)]
     ranked = field[field.reached].sort_values(["score", "merit"], ascending=[True, False])
     best = ranked.drop_duplicates(PROBLEM)
-    rivals = _judged(field.drop(best.index).merge(best, on=PROBLEM, suffixes=("", "_best")), z)
+    pairs = field.drop(best.index).merge(best, on=PROBLEM, suffixes=("", "_best"))
+    rivals = _judged(pairs, z, by_time)
     unbeaten = rivals.loc[~rivals.beaten, [*PROBLEM, "pricer", "unsettled", "needed"]]
 
     winners = _in_units(best).merge(_leads(rivals), how="left", on=PROBLEM).sort_values(PROBLEM)
@@ -143,7 +144,7 @@ def _doubt(readings: pd.DataFrame, z: float, suffix: str = "") -> pd.Series:
     return (z * readings[f"merit_sd{suffix}"] - readings[f"slack{suffix}"].abs()).clip(lower=0)
 
 
-def _judged(rivals: pd.DataFrame, z: float) -> pd.DataFrame:
+def _judged(rivals: pd.DataFrame, z: float, by_time: bool) -> pd.DataFrame:
     """Whether each rival, with the benefit of every doubt, is still behind the best."""
     # One with merit to spare could trade it for score, as far as the best one has not.
     spare = (rivals.slack - rivals.slack_best).clip(lower=0).where(rivals.open, 0)
@@ -162,7 +163,7 @@ def _judged(rivals: pd.DataFrame, z: float) -> pd.DataFrame:
     margin = np.sqrt(sum(part**2 for part in noise)) + math.log(LEAST_LEAD)
 
     far = rivals.slack > math.log(FAR)
-    unranked = far & (spare > math.log(_SAME_SLACK))
+    unranked = far & (rivals.open if by_time else spare > math.log(_SAME_ERROR))
     out_of_range = np.where(rivals.reached, far | (lead_as_run > margin), short > 0)
     return rivals.assign(
         ranked=rivals.reached & ~unranked,

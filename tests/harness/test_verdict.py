@@ -147,6 +147,13 @@ def test_a_pricer_is_not_ranked_far_from_where_it_ran():
     assert advice.budget == 2**14  # the first power of two past 1 s / 0.1 ms
 
 
+def test_two_quick_pricers_are_not_ranked_at_a_time_that_neither_came_near():
+    # At 1 s the one of higher order would be ahead, by 1e-11 against 1e-6.
+    laws = {"first": (1e-4, 0.5, 1e-4), "second": (1e-3, 2, 1e-4), "slow": (1, 0.5, 0.25)}
+    late = winners(power_laws(laws)).loc["within 1 s"]
+    assert (late.pricer, late.clear, late.unsettled) == ("first", False, True)
+
+
 def test_a_pricer_that_can_go_no_further_is_ranked_as_it_is():
     def outcome(label, alpha, beta, budget, repeat):
         if label == "fixed":
