@@ -61,12 +61,13 @@ def _leaders(
     table = Table.of(name, title, caption, rows, [*data, *scores[1:], *_LEADS[1:], of_quantity])
     rows, won = table.frame.copy(), table.frame.verdict == table.frame.pricer
     rows.loc[~won, ["runner_up", *(lead.key for lead in _LEADS)]] = None
-    rows.loc[rows.low == rows.high, ["low", "high"]] = None  # a deterministic error, as it was run
+    for low, high in (("low", "high"), ("lead_low", "lead_high")):
+        rows.loc[rows[low] == rows[high], [low, high]] = None  # deterministic errors, as run
     ahead = [replace(PRICER, heading="Ahead")] * bool((rows.pricer.notna() & ~won).any())
     shown = [of_quantity, target, outcome, *ahead, *[wins] * (total > 1), score]
     shown += scores[1:] if rows.low.count() else []
     if rows.lead.count():
-        shown += [runner_up, *_LEADS]
+        shown += [runner_up, *(_LEADS if rows.lead_low.count() else [_LEAD])]
         caption += " Lead is the runner-up's figure over the winner's."
     return replace(table.printed_as(rows, shown), caption=caption)
 
