@@ -10,7 +10,7 @@ def real(
 ) -> float:
     """`value` as a finite float in [low, high], or in (low, high] with `above`."""
     if type(value) is float and low < value < high:  # the usual case, met for each field of a file
-        return value + 0.0
+        return value or 0.0
     if isinstance(value, (float, Real)) and not isinstance(value, bool):
         try:
             number = float(value) + 0.0  # -0.0 becomes 0.0

@@ -27,7 +27,7 @@ _GREEKS = QUANTITIES[1:]
 def print_quotes(flags: Namespace, table: dict[str, Any]) -> None:
     tables = ({name: getattr(flags, name) for name in f} for f in (MODEL_FIELDS, OPTION_FIELDS))
     grid = CaseGrid.of(None, next(tables), next(tables), Path())
-    (case,) = cases = grid.build()
+    (case,) = grid.build()
     task = Task(*case, beta=1, budget=None, seed=whole("seed", flags.seed, 0), timeout=np.inf)
     with redirect_stdout(sys.stderr):  # a plug-in that prints must not spoil the JSON
         pricer = entry(table, Path()).pricer
@@ -47,7 +47,7 @@ def print_quotes(flags: Namespace, table: dict[str, Any]) -> None:
             print(f"{name:5}  {_shown(quote) if quote else 'unknown'}")
     else:
         print(_shown(price))
-    for warning in (*grid.notes(cases), *warnings):
+    for warning in (*grid.notes, *warnings):
         print(f"warning: {warning}", file=sys.stderr)
 
 

@@ -81,8 +81,12 @@ class CaseGrid:
             if column is not None
         }
 
-    def notes(self, cases: list[Case]) -> Iterator[str]:
+    @cached_property
+    def notes(self) -> list[str]:
         """How the cases were read, and what their author may not have meant."""
+        return list(self._remarks(self._built[0]))
+
+    def _remarks(self, cases: list[Case]) -> Iterator[str]:
         yield from self.rows.notes
         types = {*self.rows.values.get("barrier_type", []), *self.tables.get("barrier_type", [])}
         if types.intersection(terms.UNDIRECTED):
@@ -142,9 +146,6 @@ def _collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
-        if not gc.get_freeze_count():  # count the new objects as old, to spare them one search too
-            gc.freeze()
-            gc.unfreeze()
         if was_on:
             gc.enable()
 

@@ -123,7 +123,7 @@ def contents(study: Study) -> Contents:
     cases = grid.build()
     for beta in {min(study.betas), max(study.betas)} - {1}:
         _check_rescaling(cases, beta)
-    reference, notes = entry(study.reference, folder), list(grid.notes(cases))
+    reference, notes = entry(study.reference, folder), list(grid.notes)
     return Contents(pricers, reference, cases, repeats, budgets, spots, notes, grid.origins)
 
 

@@ -63,6 +63,8 @@ class Notation:
         if percent:
             joined = re.sub(r"(?<=[^%\n])\n", "%\n", joined)
         plain = joined.replace(",", ".").replace("%\n", "e-2\n").split("\n")[:-1]
+        if "" not in plain:
+            return list(map(float, plain))
         return [float(cell) if cell else blank for cell in plain]
 
     def _number(self, cell: str, percent: bool, blank: Any) -> Any:
