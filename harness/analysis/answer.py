@@ -26,9 +26,10 @@ def answer(results: Dataset) -> list[str]:
     else:
         opening = [_headline(races, results.plan), *_tally(races)]
     ending = list(_dependence(results, races))
-    if observed := list(orders_answer.sentences(results)):
+    room = 3 - len(ending)
+    if observed := list(orders_answer.sentences(results, room)):
         opening = observed if len(observed) > 1 else observed + opening[:1]
-    return opening[: 3 - len(ending)] + ending
+    return opening[:room] + ending
 
 
 def target_of(race: Race) -> str:

@@ -11,21 +11,33 @@ from harness.analysis.refinements import refinements
 _MOST_NAMED = 6  # pricers in a sentence
 
 
-def sentences(data: Dataset) -> Iterator[str]:
+def sentences(data: Dataset, room: int = 3) -> Iterator[str]:
     """One for each option that is refined, and one for any stalls. None without `refine`.
 
-    The orders are those of one quantity, since a Greek's can differ from the price's.
+    The options share a sentence where there would be more than `room`.
     """
     rows = orders.orders(refinements(data))
+    clauses, stalls = list(_by_option(rows, data.plan.quantities)), list(_stalls(rows))
+    if len(clauses) + len(stalls) > room:
+        clauses = ["; refining ".join(clauses)]
+    yield from (f"Refining {clause}." for clause in clauses)
+    yield from stalls
+
+
+def _by_option(rows: pd.DataFrame, quantities: list[str]) -> Iterator[str]:
+    """The orders are those of one quantity, since a Greek's can differ from the price's."""
     sound = orders.last(rows).query("stalled == ''")
-    quantity = next((name for name in data.plan.quantities if name in set(sound.quantity)), "")
-    order = "order" + f" in {quantity}" * (data.plan.quantities != ["price"])
+    quantity = next((name for name in quantities if name in set(sound.quantity)), "")
+    order = "order" + f" in {quantity}" * (quantities != ["price"])
     for option, refining in sound[sound.quantity == quantity].groupby("refined", sort=False):
         spans = [f"{_span(own.order)} for {k}" for k, own in refining.groupby("pricer", sort=False)]
         named = (
             words.joined(spans) if len(spans) <= _MOST_NAMED else words.listing(spans, _MOST_NAMED)
         )
-        yield f"Refining {option.replace('_', ' ')}, the observed {order} is {named}."
+        yield f"{option.replace('_', ' ')}, the observed {order} is {named}"
+
+
+def _stalls(rows: pd.DataFrame) -> Iterator[str]:
     if stalled := (rows.stalled != "").sum():
         total = words.count((rows.order.notna() | (rows.stalled != "")).sum(), "order")
         yield f"Of {total}, {stalled:,} may not be the scheme's own; the tables mark which."

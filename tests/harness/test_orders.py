@@ -9,6 +9,7 @@ import pytest
 from support import MODEL, OPTION
 
 from harness import Study, run
+from harness.analysis.answer import answer
 from harness.analysis.dataset import read
 from harness.analysis.orders_answer import sentences
 from harness.analysis.words import Problems
@@ -19,7 +20,7 @@ from harness.report.document import Document, Section
 from harness.storage.cells import Cell, Outcome, Record, Timing, curve_bytes, spots_key
 from harness.storage.folder import writing
 from harness.storage.plan import Contender, Plan, Rung
-from pricers import Curve, GridPricer, Model, Option, create
+from pricers import Curve, GridPricer, Model, Option, Pricer, Quote, create
 
 DOUBLING = (10, 20, 40, 80, 160, 320)
 SPOTS = np.linspace(50, 200, 31)
@@ -289,6 +290,25 @@ def test_the_summary_does_not_pool_a_price_with_its_greeks():
     results = run(Study(pricers=[pricer], model=MODEL, option=OPTION, **keys))
     first = next(sentences(results))
     assert first == "Refining steps, the observed order in price is 2.00 for Planted."
+
+
+@pytest.mark.parametrize("betas", [[1], [1, 2]])
+def test_the_opening_names_every_refined_option_and_any_stall(betas):
+    @dataclass(frozen=True)
+    class Axes(Pricer):
+        a: int = 10**4
+        b: int = 10**4
+        c: int = 10**4
+
+        def price(self, model, option, rng=None):
+            error = 1 / self.a**2 + 1 / self.b**2 + (self.c < 10**4) * (0.02 + 1 / self.c**2)
+            return Quote(create("laplace").price(model, option).value + error)
+
+    pricers = [{"use": Axes(), "label": k, "refine": {k: [1, 2, 4, 8, 16, 32]}} for k in "abc"]
+    found = answer(run(Study(pricers=pricers, model=MODEL, option=OPTION, betas=betas)))
+    assert len(found) <= 3
+    assert all(f"refining {k}, the observed order" in " ".join(found).lower() for k in "abc")
+    assert "may not be the scheme's own" in found[1]
 
 
 def test_the_caption_gives_every_value_of_an_option_that_moves_too():
