@@ -41,8 +41,13 @@ def run(
 
     With no `out` nothing is written. The other arguments are the flags of `pricerbench run`.
     """
-    if not isinstance(study, Study):
+    if isinstance(study, (str, os.PathLike)):
         study = read_study(study_path(study))
+    elif not isinstance(study, Study):
+        raise TypeError(
+            f"run takes a Study, a study file or a built-in name, not a {type(study).__name__}; "
+            "for a dictionary of study keys, use run(Study(**keys))"
+        )
     workers, campaign = worker_count(jobs), Campaign(study)
     folder = None if out is None else Path(out).expanduser()
     backends = _cluster(scheduler, study.timeout) if scheduler else local_backend(workers)

@@ -148,3 +148,8 @@ def test_a_time_budget_takes_the_finest_resolution_that_fits():
     assert "the fastest setting took" in short.message
     cells = results.cells
     assert long.budget == cells.budget[cells.seconds <= 0.005].max() < cells.budget.max()
+
+
+def test_a_dictionary_of_study_keys_is_refused_with_the_call_to_make():
+    with pytest.raises(TypeError, match=r"not a dict; .* run\(Study\(\*\*keys\)\)"):
+        run({"pricers": ["laplace"]})
